@@ -16,8 +16,8 @@ from scipy.stats import nbinom
 
 from monitor.reliability import History
 from monitor.reliability.forecast import forecast
+from monitor.reliability.forecast.binned_counts import binned_counts
 from monitor.reliability.forecast.combination import CHANCES
-from monitor.reliability.forecast.tally import tally
 from monitor.reliability.forecast.weighing import DRIFTING, weigh
 from monitor.reliability.rules.default import watch
 from monitor.reliability.simulate import simulate_intensity
@@ -49,7 +49,7 @@ ENDLESS = {"10 / (1 + 0.09 t)", "plateau at 1.15", "constant 1.2", "constant 0.7
 
 
 @dataclass(frozen=True)
-class Case:
+class FitInput:
     """The first `share` of a set, the `faults` that came in the next `horizon`, and all that came `later`."""
 
     project: str
@@ -75,7 +75,7 @@ def real_cases(folder, shares=SCORED):
                 history, end = History.from_counts(widths[:seen], counts[:seen]), ends[until - 1]
             else:
                 history = History.from_times(ends[:seen][counts[:seen] > 0], max(start, ends[seen - 1]))
-            yield Case(
+            yield FitInput(
                 project, share, history, end - history.exposure, counts[seen:until].sum(), counts[seen:].sum()
             )
 
@@ -98,11 +98,11 @@ def baseline(case):
 
 
 def combined(case, drifting):
-    _, futures = weigh(tally(case.history), drifting)
+    _, futures = weigh(binned_counts(case.history), drifting)
     return futures.quantiles(futures.means(np.array([case.horizon / case.history.exposure])), CHANCES)[:, 0]
 
 
-def reading(point):
+def weighing(point):
     return replace(DRIFTING, **dict(zip(GRID, point.round(2).tolist(), strict=True)))
 
 
@@ -113,13 +113,13 @@ def real(folder):
     scored = np.isin([case.share for case in cases], SCORED)
     projects = np.array([case.project for case in cases])
     points = np.array(list(itertools.product(*GRID.values())))
-    results = np.array([scores(cases, [combined(case, reading(at)) for case in cases]) for at in points])
+    results = np.array([scores(cases, [combined(case, weighing(at)) for case in cases]) for at in points])
     # The interval score is about five times the error, and the two should count alike.
     loss = results[..., 0] + results[..., 2] / 5
 
     def chosen(training):
         """The mean of the best tenth of the grid: many points nearly tie, so the single best is noise."""
-        return reading(points[np.argsort(loss[:, training].sum(axis=1))[: len(points) // 10]].mean(axis=0))
+        return weighing(points[np.argsort(loss[:, training].sum(axis=1))[: len(points) // 10]].mean(axis=0))
 
     print(f"{scored.sum()} cases from {len(set(projects))} projects")
     print(f"chosen on all projects: {chosen(slice(None))}")

@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from monitor.assessment.case import case_of
-from monitor.assessment.decide import decide
-from monitor.assessment.estimate import estimate
-from monitor.assessment.files import fold
+from monitor.assessment.estimates.estimate import estimate
+from monitor.assessment.estimates.fit_input import fit_input_of
+from monitor.assessment.offline import fold
+from monitor.assessment.verdict.decide import decide
 from monitor.events import Failure, validate
 from monitor.policy import Config
 from monitor.reliability import History
@@ -190,16 +190,16 @@ def assessment(_):
         history = growing(faults, 0)
         mtbf = 2 * history.exposure / faults
         events = [validate(one, time.time()) for one in history_events(history)]
-        ((kin, release),) = fold(events, Config({"mtbf": mtbf}))
-        starts, costs = estimate(case_of(kin, release))[1], []
+        ((lineage, release),) = fold(events, Config({"mtbf": mtbf}))
+        starts, costs = estimate(fit_input_of(lineage, release))[1], []
         for number in range(5):
             began = time.process_time()
             release.add(
                 Failure(product="shop", release="1.0", time=release.last - 1 - number, fault=f"new-{number}")
             )
-            decide(kin, release, None)
+            decide(lineage, release, None)
             decided = time.process_time()
-            starts = estimate(case_of(kin, release), starts)[1]
+            starts = estimate(fit_input_of(lineage, release), starts)[1]
             costs.append((decided - began, time.process_time() - began))
         verdict, whole = 1000 * np.median(costs, axis=0)
         print(f"{faults:,} faults, after one more: the verdict {verdict:.0f} ms, everything {whole:.0f} ms")

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from monitor.assessment.backtest import Replay
+from monitor.assessment.backtest.replay import Replay
 from monitor.assessment.result import Assessment
 from monitor.events.types import TYPES
 from monitor.policy.config import PolicyFile
-from monitor.publish.openapi import AnyEvent, document
+from monitor.server.openapi import AnyEvent, document
 
 
 def generated():

@@ -10,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from monitor.client import Client, Handler
-from monitor.client.fingerprint import fingerprint, frames_of
-from monitor.client.tally import MAX_FAULTS, Tally
+from monitor.client.pending import MAX_FAULTS, Pending
 from monitor.feeds import native
+from monitor.fingerprint.naming import fingerprint, frames_of
 from tests.feeds.live.payloads import recipe
 from tests.support.monitor import Monitor, environment, eventually, free_port
 
@@ -162,11 +162,11 @@ def test_past_the_limit_of_faults_failures_are_still_counted_and_exposure_is_not
 
 
 def test_a_long_outage_takes_bounded_memory_and_loses_nothing():
-    tally = Tally(5.0)
+    pending = Pending(5.0)
     for second in range(0, 500_000, 10):
-        tally.add_failures("lost", "major", "", second)
-        tally.add_exposure(2, second)
-    events = tally.events()
+        pending.add_failures("lost", "major", "", second)
+        pending.add_exposure(2, second)
+    events = pending.events()
     assert len(events) < 300
     assert sum(event.get("amount", 0) for event in events) == 100_000
     assert sum(event.get("count", 1) for event in events if event["type"] == "failure") == 50_000

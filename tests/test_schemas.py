@@ -5,11 +5,11 @@ import jsonschema
 import pytest
 
 from monitor.assessment import assess
-from monitor.assessment.backtest import backtest
+from monitor.assessment.backtest.replay import backtest
 from monitor.demo import POLICY
 from monitor.policy import Config
-from monitor.publish.app import build_app
-from monitor.runtime import ingest, webhooks
+from monitor.server import ingest, webhooks
+from monitor.server.app import build_app
 from schemas.generate import generated
 from tests.support.events import exposure, failure
 from tests.support.judge import Live, valid

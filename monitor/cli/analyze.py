@@ -42,7 +42,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Say whether each release in the files is ready, why, and when it will be."""
-    from monitor.assessment.files import assess_each, fold
+    from monitor.assessment.offline import assess_each, fold
     from monitor.assessment.words import counted
     from monitor.cli.summary import show_assessments
 

@@ -33,7 +33,7 @@ def backtest(
 
     With no target, it suggests one.
     """
-    from monitor.assessment import backtest as replaying
+    from monitor.assessment.backtest import replay as replaying
     from monitor.cli.replays import show_replays
 
     policy = config_from(config, mtbf=mtbf, confidence=confidence)

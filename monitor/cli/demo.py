@@ -16,8 +16,8 @@ from monitor.cli.common import DEFAULT_LISTEN, ListenOption, config_from, fail, 
 
 if TYPE_CHECKING:
     from monitor.events import Event
-    from monitor.publish.site import Site
-    from monitor.runtime.server import Address
+    from monitor.server.lifecycle import Address
+    from monitor.server.site import Site
 
 _STEPS = 60
 

@@ -22,7 +22,7 @@ def export(
     ] = None,
 ) -> None:
     """Write every release out, as a backup or to move it. A read token comes from RELMON_READ_TOKEN."""
-    from monitor.ledger.pieces import FormatError
+    from monitor.ledger.serialization import FormatError
 
     if url is not None and data is None:
         parts = _from_monitor(url)
@@ -59,10 +59,10 @@ def _from_monitor(url: str) -> Iterator[bytes]:
 def _from_folder(data: Path) -> Iterator[bytes]:
     from contextlib import closing
 
-    from monitor.ledger import journal
-    from monitor.ledger.book import Ledger
-    from monitor.publish.export import lines
+    from monitor.engine import journal
+    from monitor.ledger.ledger import Ledger
     from monitor.runtime.embedded.store import FILE, Store
+    from monitor.server.export import lines
 
     if not (data / FILE).exists():
         fail(f"--data: there is no {FILE} in {data}")

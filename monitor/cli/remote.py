@@ -138,7 +138,7 @@ class Remote:
 def deliver(url: str, batches: Iterable[list[Event]], token: str | None = None) -> None:
     """Send events to a monitor, or to `kafka://HOST:PORT/TOPIC`."""
     if url.startswith("kafka://"):
-        from monitor.runtime.kafka import sender
+        from monitor.runtime.kafka.client import sender
 
         sender.send(url, batches)
     else:

@@ -6,7 +6,7 @@ from statistics import median, median_high
 from rich.console import Console
 from rich.text import Text
 
-from monitor.assessment.backtest import Replay, Sequel
+from monitor.assessment.backtest.replay import Replay, Sequel
 from monitor.assessment.words import amount, clause, counted, moment, number, rounded
 from monitor.cli.reading import plain
 from monitor.cli.summary import in_version_order, show_table, terminal, title

@@ -15,7 +15,7 @@ from monitor.cli.remote import Remote, deliver
 if TYPE_CHECKING:
     from monitor.events import Event
     from monitor.feeds.files import ReadOptions
-    from monitor.feeds.files.outbox import Outbox
+    from monitor.feeds.files.io.spool import Spool
 
 
 @with_read_options
@@ -35,30 +35,30 @@ def send(
     ] = False,
 ) -> None:
     """Send files to a running monitor. Sending the same data again counts nothing twice."""
-    from monitor.feeds.files.outbox import EXPOSURE, FAILURES, Outbox
+    from monitor.feeds.files.io.spool import EXPOSURE, FAILURES, Spool
     from monitor.feeds.files.report import many
 
     token = _token(token_file) if token_file else None
     monitor = None if to.startswith("kafka://") else Remote(to, "--to", "RELMON_WRITE_TOKEN", token)
     feeds = config_from(config).feeds if config else None
     events, report = read_files(files, replace(reading, for_monitor=True), feeds)
-    with tempfile.TemporaryFile() as spool:
-        outbox = Outbox(spool)
+    with tempfile.TemporaryFile() as scratch:
+        spool = Spool(scratch)
         try:
             for event in events:
-                outbox.add(event)
+                spool.add(event)
         except OSError as error:
             fail(f"nothing was sent: no room for a temporary file ({error.strerror}); set TMPDIR")
         show_report(report)
-        if not any(outbox.sizes):
+        if not any(spool.sizes):
             fail("nothing was sent")
         if report.cut_short:
             say("error: a file breaks off and may hide failures, so only failures are sent; get a whole copy")
-        _warn_of_forgetting(outbox)
+        _warn_of_forgetting(spool)
         try:
-            if outbox.restored and not force:
-                _check_restore(outbox, monitor)
-            sent = _deliver(outbox, FAILURES if report.cut_short else EXPOSURE, to, token)
+            if spool.restored and not force:
+                _check_restore(spool, monitor)
+            sent = _deliver(spool, FAILURES if report.cut_short else EXPOSURE, to, token)
         except OSError as error:
             fail(error)
     print(f"Sent {many(sent, 'event')} to {to}")
@@ -72,10 +72,10 @@ def _token(path: Path) -> str:
         fail(f"--token-file: cannot read {path} ({error.strerror})")
 
 
-def _warn_of_forgetting(outbox: "Outbox") -> None:
-    from monitor.ledger.ids import REMEMBERED
+def _warn_of_forgetting(spool: "Spool") -> None:
+    from monitor.ledger.dedup import REMEMBERED
 
-    for (product, release, _), count in outbox.ids.items():
+    for (product, release, _), count in spool.ids.items():
         if count > REMEMBERED:
             say(
                 f"note: {product} {release} has {count:,} events, and a monitor remembers the ids of"
@@ -83,11 +83,11 @@ def _warn_of_forgetting(outbox: "Outbox") -> None:
             )
 
 
-def _check_restore(outbox: "Outbox", monitor: Remote | None) -> None:
+def _check_restore(spool: "Spool", monitor: Remote | None) -> None:
     if monitor is None:
         say("note: this is an export; through Kafka nothing can check that the monitor does not hold it yet")
         return
-    for key in sorted(outbox.restored):
+    for key in sorted(spool.restored):
         if monitor.summary(key._asdict()) is not None:
             fail(
                 f"nothing was sent: the monitor already holds {key.product} {key.release} ({key.stage}),"
@@ -96,12 +96,12 @@ def _check_restore(outbox: "Outbox", monitor: Remote | None) -> None:
             )
 
 
-def _deliver(outbox: "Outbox", last_turn: int, to: str, token: str | None) -> int:
-    sent, total = 0, sum(outbox.sizes[: last_turn + 1])
+def _deliver(spool: "Spool", last_turn: int, to: str, token: str | None) -> int:
+    sent, total = 0, sum(spool.sizes[: last_turn + 1])
 
     def batches() -> Iterator[list["Event"]]:
         nonlocal sent
-        for batch in outbox.batches(last_turn):
+        for batch in spool.batches(last_turn):
             yield batch
             sent += len(batch)
 
@@ -109,7 +109,7 @@ def _deliver(outbox: "Outbox", last_turn: int, to: str, token: str | None) -> in
         try:
             deliver(to, batches(), token)
         except OSError as error:
-            again = " with --force" if outbox.restored else ""
+            again = " with --force" if spool.restored else ""
             rest = f" (stopped after {sent:,} of {total:,} events; send again{again} to finish)"
             raise OSError(f"{error}{rest if sent else ''}") from None
     return total

@@ -22,7 +22,7 @@ from monitor.cli.common import (
 
 if TYPE_CHECKING:
     from monitor.policy import Config
-    from monitor.runtime.server import Companion, MakeRuntime
+    from monitor.server.lifecycle import Companion, MakeRuntime
 
 _KAFKA = "Kafka"
 DEFAULT_TOPIC = "relmon-events"
@@ -104,10 +104,10 @@ def run(
 ) -> None:
     import asyncio
 
-    from monitor.ledger.pieces import FormatError
-    from monitor.publish.guard import is_loopback
-    from monitor.publish.site import Access
-    from monitor.runtime import server
+    from monitor.ledger.serialization import FormatError
+    from monitor.server import lifecycle
+    from monitor.server.auth import is_loopback
+    from monitor.server.site import Access
 
     host, port = host_and_port(listen)
     access = Access(secret("RELMON_WRITE_TOKEN"), secret("RELMON_READ_TOKEN"), is_loopback(host))
@@ -117,7 +117,7 @@ def run(
             "set RELMON_WRITE_TOKEN, or give --allow-open"
         )
     try:
-        with server.bind(host, port) as listener:
-            asyncio.run(server.serve(listener, config, access, make_runtime, *companions))
+        with lifecycle.bind(host, port) as listener:
+            asyncio.run(lifecycle.serve(listener, config, access, make_runtime, *companions))
     except (OSError, FormatError) as error:
         fail(error, 1)

@@ -13,9 +13,9 @@ from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from types import TracebackType
 
-from monitor.client.fingerprint import Frame, cut, fingerprint
 from monitor.client.sender import Sender, log
 from monitor.client.template import written_template
+from monitor.fingerprint.naming import Frame, cut, fingerprint
 
 __all__ = ["Client", "Handler"]
 
@@ -69,7 +69,7 @@ class Client:
             name, message = _described(one)
             with sender.lock:
                 if not sender.closed:
-                    sender.tally.add_failures(named or name, level, message, time.time())
+                    sender.pending.add_failures(named or name, level, message, time.time())
                     sender.start()
 
     def exposure(self, amount: float = 1) -> None:
@@ -84,7 +84,7 @@ class Client:
         sender = self._sender
         with sender.lock:
             if not sender.closed:
-                sender.tally.add_exposure(number, time.time())
+                sender.pending.add_exposure(number, time.time())
                 sender.start()
 
     def use(self, amount: float = 1) -> AbstractContextManager[None]:

@@ -11,7 +11,7 @@ import time
 from typing import Any
 from urllib.parse import urlsplit
 
-from monitor.client.tally import MAX_FAULTS, Tally
+from monitor.client.pending import MAX_FAULTS, Pending
 
 log = logging.getLogger("monitor.client")
 _TIMEOUT = 10.0
@@ -32,7 +32,7 @@ class Sender:
     def _forget(self) -> None:
         # Re-entrant, since a signal handler or a finaliser may report while its thread holds the lock.
         self.lock = threading.RLock()
-        self.tally = Tally(self._interval)
+        self.pending = Pending(self._interval)
         self._progress = threading.Condition(self.lock)
         self._wake = threading.Event()
         self._started = False
@@ -98,11 +98,11 @@ class Sender:
 
     def _seal(self) -> list[dict[str, Any]]:
         with self.lock:
-            tally, self.tally = self.tally, Tally(self._interval)
+            pending, self.pending = self.pending, Pending(self._interval)
             self._sealed += 1
-        if tally.overflowed:
+        if pending.overflowed:
             log.warning("over %d faults at once: the rest count as one, with no exposure", MAX_FAULTS)
-        events = tally.events()
+        events = pending.events()
         if "release" not in self._names:
             events = [event | {"type": "stray"} for event in events if event["type"] == "failure"]
         batch = os.urandom(12).hex()
@@ -115,7 +115,7 @@ class Sender:
         for event in batch:
             if "fault" in event:
                 message, count = event.get("message", ""), event.get("count", 1)
-                self.tally.add_failures(event["fault"], event["severity"], message, time.time(), count)
+                self.pending.add_failures(event["fault"], event["severity"], message, time.time(), count)
 
     def _post(self, batch: list[dict[str, Any]]) -> int | None:
         headers = {"Content-Type": "application/json"}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from monitor.ledger.release import Key, ReleaseLedger
-from monitor.ledger.triage import Decisions
+from monitor.events.release_key import ReleaseKey
+from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.triage import TriageDecisions
 
 MAX_FEEDS = 100_000
 # No event can name this release, so failures that name none are kept under it.
@@ -16,7 +17,7 @@ class ProductLedger:
     def __init__(self, name: str) -> None:
         self.name = name
         self.releases: dict[tuple[str, str], ReleaseLedger] = {}
-        self.decisions = Decisions()
+        self.decisions = TriageDecisions()
         self.heard: dict[tuple[str, str | None], float] = {}
         self.lost = 0
         self.layout = 0
@@ -26,5 +27,5 @@ class ProductLedger:
         times = (self.heard.get((source, stage)), self.heard.get((source, None)))
         return max((time for time in times if time is not None), default=None)
 
-    def key(self, release: str, stage: str) -> Key:
-        return Key(self.name, release, stage)
+    def key(self, release: str, stage: str) -> ReleaseKey:
+        return ReleaseKey(self.name, release, stage)

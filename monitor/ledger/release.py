@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import orjson
 from xxhash import xxh3_64_intdigest
 
 from monitor.events import Change, Exposure, Failure, Release, Restore, Stray
+from monitor.events.release_key import ReleaseKey
+from monitor.ledger.dedup import SeenIds
 from monitor.ledger.faults import Faults
-from monitor.ledger.ids import Ids
 from monitor.ledger.series import Series
 
 MAX_SOURCES = 1000
@@ -24,14 +25,6 @@ _STATES = ("testing", "shipped", "retired")
 def id_hash(kind: str, event_id: str) -> int:
     # The type is hashed with the id: as a seed it would make short ids of two types collide.
     return xxh3_64_intdigest((kind + event_id).encode())
-
-
-class Key(NamedTuple):
-    """What names a release."""
-
-    product: str
-    release: str
-    stage: str
 
 
 class ReleaseLedger:
@@ -54,7 +47,7 @@ class ReleaseLedger:
         "shipped",
     )
 
-    def __init__(self, key: Key, forever: bool = False) -> None:
+    def __init__(self, key: ReleaseKey, forever: bool = False) -> None:
         self.key = key
         self.revision = 0
         self.arrived = 0.0
@@ -67,7 +60,7 @@ class ReleaseLedger:
         self.faults = Faults()
         self.exposure: dict[str, Series] = {}
         self.lines: Series | None = None
-        self.ids = Ids(forever)
+        self.ids = SeenIds(forever)
         self._changed_series: set[str | None] = set()
 
     def fact(self, name: str) -> Any:
@@ -146,7 +139,7 @@ class ReleaseLedger:
         yield from (("ids", number, chunk) for number, chunk in self.ids.changes())
 
     @classmethod
-    def load(cls, key: Key, pieces: dict[str, dict[Any, bytes]]) -> ReleaseLedger:
+    def load(cls, key: ReleaseKey, pieces: dict[str, dict[Any, bytes]]) -> ReleaseLedger:
         release = cls(key)
         head = orjson.loads(pieces["release"][None])
         for name in _HEAD:
@@ -160,7 +153,7 @@ class ReleaseLedger:
             else:
                 release.exposure[source] = Series.load(orjson.loads(piece))
         release.faults = Faults.load(pieces.get("faults", {}))
-        release.ids = Ids.load(pieces.get("ids", {}))
+        release.ids = SeenIds.load(pieces.get("ids", {}))
         return release
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.ledger.faults import COUNT, FAULT, FIRST, LAST, START, FaultKey, Faults, mean_start, name_of
-from monitor.ledger.triage import DUPLICATE, FIXED, INVALID, OPEN, Decision
+from monitor.ledger.triage import DUPLICATE, FIXED, INVALID, OPEN, TriageDecision
 from monitor.reliability.history import Floats
 
 Numbers = NDArray[np.intp]
@@ -66,14 +66,16 @@ class _Table:
             self.severities.append(0)
         return number
 
-    def absorb(self, other: Faults, decisions: Mapping[str, Decision], since: float) -> dict[str, Decision]:
+    def absorb(
+        self, other: Faults, decisions: Mapping[str, TriageDecision], since: float
+    ) -> dict[str, TriageDecision]:
         """Add strays. Returns their own `decisions` about the faults that only they have."""
         rows = other.rows()
         rows = rows[rows[:, LAST] >= since]
         places, theirs_alone = np.full(len(other.keys), -1.0), {}
         for theirs in np.unique(rows[:, FAULT]).astype(np.intp).tolist():
             key = other.keys[theirs]
-            decision = decisions.get(name_of(key), Decision())
+            decision = decisions.get(name_of(key), TriageDecision())
             # The same id, sent again with its release, is the same failure.
             if decision.status[1] != INVALID and (isinstance(key, str) or key not in self._known):
                 places[theirs] = ours = self.ensure(key, other.messages[theirs])
@@ -88,8 +90,8 @@ class _Table:
 
 def resolve(
     faults: Faults,
-    decisions: Mapping[str, Decision],
-    strays: Iterable[tuple[Faults, Mapping[str, Decision]]] = (),
+    decisions: Mapping[str, TriageDecision],
+    strays: Iterable[tuple[Faults, Mapping[str, TriageDecision]]] = (),
     since: float = 0.0,
 ) -> Resolved:
     """Apply `decisions` to `faults`, and to the failures of `strays` from the time `since` on."""
@@ -147,7 +149,7 @@ def resolve(
     )
 
 
-def _merges(table: _Table, decisions: Mapping[str, Decision]) -> tuple[dict[int, int], list[int]]:
+def _merges(table: _Table, decisions: Mapping[str, TriageDecision]) -> tuple[dict[int, int], list[int]]:
     """Where each duplicate's failures go, and the faults that stand for a ring of duplicates."""
     originals = {name: decision.status[2] for name, decision in decisions.items() if decision.status[2]}
     ends: dict[str, str] = {}

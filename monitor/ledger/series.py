@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.ledger.buckets import TICKS_PER_SECOND, bucket_starts
-from monitor.ledger.knots import (
+from monitor.ledger.piecewise_linear import (
     FIRST,
     LAST,
     LOOSE,

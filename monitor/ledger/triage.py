@@ -18,24 +18,24 @@ _PIECES = 16
 Scope = tuple[str | None, str | None]
 
 
-class Decision(NamedTuple):
+class TriageDecision(NamedTuple):
     """The winning status as (time, status, duplicate of), and the winning severity as (time, rank)."""
 
     status: tuple[float, int, str] = (-1.0, OPEN, "")
     severity: tuple[float, int] = (-1.0, -1)
 
-    def joined(self, other: Decision) -> Decision:
+    def joined(self, other: TriageDecision) -> TriageDecision:
         status = max(self.status, other.status)
         if self.status[0] == other.status[0] and self.status != other.status:
             status = (status[0], OPEN, "")
-        return Decision(status, max(self.severity, other.severity))
+        return TriageDecision(status, max(self.severity, other.severity))
 
 
-class Decisions:
+class TriageDecisions:
     """Triage is a maximum over events, so it needs no ids: taking one twice changes nothing."""
 
     def __init__(self) -> None:
-        self.scopes: dict[Scope, dict[str, Decision]] = {}
+        self.scopes: dict[Scope, dict[str, TriageDecision]] = {}
         self._revisions: dict[Scope, int] = {}
         self._size = 0
         self.updates = 0
@@ -49,7 +49,7 @@ class Decisions:
             if self._size >= MAX_DECISIONS:
                 return False
             self._size += 1
-        given = Decision()
+        given = TriageDecision()
         if triage.status is not None:
             original = (triage.duplicate_of or "") if triage.status == "duplicate" else ""
             given = given._replace(status=(triage.time, STATUSES.index(triage.status), original))
@@ -68,9 +68,9 @@ class Decisions:
             return 0
         return sum(self._revisions.get(scope, 0) for scope in _scopes(release, stage))
 
-    def holding_for(self, release: str, stage: str) -> dict[str, Decision]:
+    def holding_for(self, release: str, stage: str) -> dict[str, TriageDecision]:
         """The winning decision about each fault, for one release."""
-        found: dict[str, Decision] = {}
+        found: dict[str, TriageDecision] = {}
         for scope in _scopes(release, stage):
             decisions = self.scopes.get(scope, {})
             both = {fault: found[fault].joined(decisions[fault]) for fault in found.keys() & decisions.keys()}
@@ -92,7 +92,7 @@ class Decisions:
     def load(self, scope: Scope, stored: dict[str, Any]) -> None:
         decisions = self.scopes.setdefault(scope, {})
         for fault, status, severity in stored["decisions"]:
-            decisions[fault] = Decision(tuple(status), tuple(severity))
+            decisions[fault] = TriageDecision(tuple(status), tuple(severity))
         self._size += len(stored["decisions"])
         self._revisions[scope] = max(self._revisions.get(scope, 0), stored["revision"])
 

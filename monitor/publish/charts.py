@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.assessment.case import Case
-from monitor.assessment.estimate import Starts
+from monitor.assessment.estimates.estimate import Starts
+from monitor.assessment.estimates.fit_input import FitInput
 from monitor.reliability.diagnostics import diagnose
 from monitor.reliability.forecast import forecast
 from monitor.reliability.history import History
@@ -28,12 +28,12 @@ _STRETCHES = 200
 _REACH = 2
 
 
-def charts(case: Case, starts: Starts) -> dict[str, Any]:
+def charts(fit_input: FitInput, starts: Starts) -> dict[str, Any]:
     """Every chart's points, with `x` in exposure. A point that is unbounded or unknown is None.
 
     So is a whole chart that does not apply, or that fails: then `problems` says why, and the others stand.
     """
-    history, problems = case.history, []
+    history, problems = fit_input.history, []
 
     def attempt(name: str, work: Callable[[], Any]) -> Any:
         try:
@@ -44,16 +44,17 @@ def charts(case: Case, starts: Starts) -> dict[str, Any]:
 
     # Far enough to see, also where the policy's horizon is short.
     ahead = max(
-        case.policy.horizon or attempt("ready point", lambda: _reach(case)) or 0.0, history.exposure / 4
+        fit_input.policy.horizon or attempt("ready point", lambda: _reach(fit_input)) or 0.0,
+        history.exposure / 4,
     )
-    end, before = history.exposure + ahead, case.before
-    fits = attempt("models", lambda: _best_fits(case, starts)) or {}
+    end, before = history.exposure + ahead, fit_input.before
+    fits = attempt("models", lambda: _best_fits(fit_input, starts)) or {}
     return {
         "found": attempt("faults found", lambda: _found(history, end)),
         "previous": attempt("previous release", lambda: before and _found(before, end)),
         "curves": attempt("fitted curves", lambda: _curves(fits, end)) or [],
         "forecast": attempt("forecast", lambda: _band(history, ahead)),
-        "mtbf": attempt("MTBF", lambda: _mtbf(case)),
+        "mtbf": attempt("MTBF", lambda: _mtbf(fit_input)),
         "trend": attempt("trend", lambda: _trend(history)),
         "u_plots": attempt("u-plots", lambda: _u_plots(history, fits)) or [],
         "problems": problems,
@@ -69,17 +70,17 @@ def best_models(aics: Mapping[str, float | None]) -> list[str]:
     return [firsts[aic] for aic in sorted(firsts)[:_CURVES]]
 
 
-def _reach(case: Case) -> float | None:
+def _reach(fit_input: FitInput) -> float | None:
     """A little past where the target is forecast to be met, unless that would squeeze the history."""
-    history, target, confidence = case.history, case.goal.mtbf, case.goal.confidence
-    if target is None or watch(history, target, confidence, case.policy.large_change).met:
+    history, target, confidence = fit_input.history, fit_input.goal.mtbf, fit_input.goal.confidence
+    if target is None or watch(history, target, confidence, fit_input.policy.large_change).met:
         return None
-    more = forecast(history).ready(target, confidence, case.policy.large_change).median
+    more = forecast(history).ready(target, confidence, fit_input.policy.large_change).median
     return 1.15 * more if more and more <= _REACH * history.exposure else None
 
 
-def _best_fits(case: Case, starts: Starts) -> dict[str, Fit]:
-    fits = fit_models(case.history, case.policy.models or None, starts)
+def _best_fits(fit_input: FitInput, starts: Starts) -> dict[str, Fit]:
+    fits = fit_models(fit_input.history, fit_input.policy.models or None, starts)
     fitted = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
     return {name: fitted[name] for name in best_models({name: fit.aic for name, fit in fitted.items()})}
 
@@ -111,18 +112,18 @@ def _band(history: History, ahead: float) -> Chart:
     return {"x": _points(history.exposure + horizons), "y": median, "low": low, "high": high}
 
 
-def _mtbf(case: Case) -> Chart:
+def _mtbf(fit_input: FitInput) -> Chart:
     """As it stood at each point, without hindsight. `met` holds the stretches that met the default rule."""
-    history, target, confidence = case.history, case.goal.mtbf, case.goal.confidence
+    history, target, confidence = fit_input.history, fit_input.goal.mtbf, fit_input.goal.confidence
 
     def as_it_stood(exposure: float) -> tuple[float | None, ...]:
         if target is None:
             return current_mtbf(history.until(exposure), confidence)
         # The rule's own bounds, as in the verdict: the lower one reaches the target while the rule is met.
-        seen = watch(history.until(exposure), target, confidence, case.policy.large_change)
+        seen = watch(history.until(exposure), target, confidence, fit_input.policy.large_change)
         return seen.mtbf, seen.mtbf_low, seen.mtbf_high
 
-    spans = watch(history, target, confidence, case.policy.large_change).spans if target else ()
+    spans = watch(history, target, confidence, fit_input.policy.large_change).spans if target else ()
     met = [(start, history.exposure if end is None else end) for start, end in spans[-_STRETCHES:]]
     even = np.linspace(0.0, history.exposure, _LOOKS + 1)[1:]
     at = checkpoints(history, np.union1d(even, np.ravel(met)[-_LOOKS // 4 :]))

@@ -14,21 +14,21 @@ import orjson
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from monitor.assessment import words
-from monitor.assessment.case import Case
 from monitor.assessment.compose import overview
+from monitor.assessment.estimates.fit_input import FitInput
 from monitor.assessment.result import Assessment
+from monitor.publish.assets import WEB, plotly_script
 from monitor.publish.charts import best_models, charts
-from monitor.publish.page import WEB, plotly_script
 
 _IMPORT = re.compile(r'(?<= from ")\./([\w-]+\.js)(?=";)')
 _ENTRY = "report.js"
 
 
 def html_report(
-    results: list[tuple[Assessment, Case]], files: list[str], notes: list[str], problems: list[str]
+    results: list[tuple[Assessment, FitInput]], files: list[str], notes: list[str], problems: list[str]
 ) -> str:
     """`notes` say how the `files` were understood, and `problems` what was left out of them."""
-    releases = [_detail(assessment, case) for assessment, case in results]
+    releases = [_detail(assessment, fit_input) for assessment, fit_input in results]
     data = {"releases": releases, "overviews": [overview(assessment) for assessment, _ in results]}
     scripts = {
         "imports": _json({"imports": _modules(_ENTRY)}),
@@ -53,11 +53,11 @@ def html_report(
     return page.encode(errors="replace").decode()
 
 
-def _detail(assessment: Assessment, case: Case) -> dict[str, Any]:
+def _detail(assessment: Assessment, fit_input: FitInput) -> dict[str, Any]:
     """What the API gives for `view=detail`. The assessment says which few models are worth fitting again."""
     best = best_models({name: model["aic"] for name, model in assessment["models"].items()})
-    narrowed = replace(case, policy=case.policy.model_copy(update={"models": tuple(best)}))
-    return {**assessment, "policy": case.policy.model_dump(mode="json"), "charts": charts(narrowed, {})}
+    narrowed = replace(fit_input, policy=fit_input.policy.model_copy(update={"models": tuple(best)}))
+    return {**assessment, "policy": fit_input.policy.model_dump(mode="json"), "charts": charts(narrowed, {})}
 
 
 def _modules(entry: str) -> dict[str, str]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.assessment.backtest import backtest
+from monitor.assessment.backtest.replay import backtest
 from monitor.policy import Config
 from monitor.reliability.simulate import simulate_intensity
 from tests.support.events import T0, exposure, failure, history_events, steady, triage

@@ -3,9 +3,9 @@
 import pytest
 
 from monitor.assessment import assess
-from monitor.assessment.case import case_of
-from monitor.assessment.estimate import estimate
-from monitor.assessment.fleet import Fleet
+from monitor.assessment.estimates.estimate import estimate
+from monitor.assessment.estimates.fit_input import fit_input_of
+from monitor.engine.fleet import Fleet
 from monitor.policy import Config
 from tests.support.events import T0
 from tests.support.judge import Live, valid
@@ -36,7 +36,7 @@ def test_fits_made_step_by_step_agree_with_those_of_the_whole_file():
     events, live, starts = mixed_stream(3), Live(**POLICY), {}
     for batch in scrambled(events, 3):
         for entry in live.send(batch).fleet.find(release="1.0"):
-            stepwise, starts = estimate(case_of(entry.kin, entry.release), starts)
+            stepwise, starts = estimate(fit_input_of(entry.lineage, entry.release), starts)
     whole = assess(valid(events), Config(POLICY))[0]
     assert stepwise["forecast"] == whole["forecast"]
     for name, model in whole["models"].items():

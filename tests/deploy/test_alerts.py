@@ -227,7 +227,11 @@ def expectations(case):
 
 
 def run(folder, case, rules=RULES):
-    test = {"interval": "1m", "input_series": case.inputs, "promql_expr_test": list(expectations(case))}
+    test = {
+        "interval": "1m",
+        "input_series": case.inputs,
+        "promql_expr_test": list(expectations(case)),
+    }
     (folder / "test.yml").write_text(json.dumps({"rule_files": [str(rules)], "tests": [test]}))
     promtool("test", "rules", folder / "test.yml")
 

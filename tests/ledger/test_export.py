@@ -1,7 +1,7 @@
 import orjson
 import pytest
 
-from monitor.publish.export import lines
+from monitor.server.export import lines
 from tests.support.events import exposure, failure, steady
 from tests.support.judge import Live
 from tests.support.streams import mixed_stream
@@ -28,7 +28,7 @@ def assert_alike(restored, original):
         [one[name] for name in KEPT] for one in original.all()
     ]
     for ours, theirs in zip(restored.fleet.find(), original.fleet.find(), strict=True):
-        got, wanted = (entry.kin.read(entry.release).history for entry in (ours, theirs))
+        got, wanted = (entry.lineage.read(entry.release).history for entry in (ours, theirs))
         assert got.exposure == pytest.approx(wanted.exposure, rel=1e-12)
         for name in ("times", "starts", "ends", "change_at", "change_lines"):
             assert getattr(got, name) == pytest.approx(getattr(wanted, name), rel=1e-6, abs=1e-3)

@@ -1,6 +1,6 @@
 """The live monitor's judgement, in this process and on a clock of the test's own."""
 
-from monitor.assessment.fleet import Fleet
+from monitor.engine.fleet import Fleet
 from monitor.events import validate
 from monitor.policy import Config
 from tests.support.events import T0

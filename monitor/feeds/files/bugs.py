@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from monitor.events.types import Severity, Status
-from monitor.feeds.files.headers import folded
+from monitor.feeds.files.tables.headers import folded
 
 Outcome = Status | Literal["other work"]
 

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from monitor.events import Failure
+from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_STAGE, MAX_NAME
 from monitor.feeds.files.options import ReadOptions
 from monitor.feeds.files.report import Report, Unreadable, shown
@@ -14,20 +14,12 @@ from monitor.feeds.files.report import Report, Unreadable, shown
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
 
 
-class Key(NamedTuple):
-    """One release."""
-
-    product: str
-    release: str
-    stage: str
-
-
 @dataclass(frozen=True)
 class Context:
     """`label` names the file, or the sheet, in messages. `key` is for data that names no release."""
 
     label: str
-    key: Key
+    key: ReleaseKey
     options: ReadOptions
     report: Report
     now: float
@@ -39,7 +31,7 @@ class Context:
         self.report.problem(f"{self.label}{f', {error.place}' if error.place else ''}: {error}")
 
     def counted(
-        self, key: Key, source: str, row: str, start: float, end: float, count: int
+        self, key: ReleaseKey, source: str, row: str, start: float, end: float, count: int
     ) -> Iterator[Failure]:
         """The faults of one row of counts, such that a later export of the row adds only its growth."""
         given = self.report.counted.setdefault(key, {})
@@ -61,9 +53,9 @@ class Context:
             )
 
 
-def default_key(name: str, options: ReadOptions) -> Key:
+def default_key(name: str, options: ReadOptions) -> ReleaseKey:
     """The release of a file called `name` that does not name its own."""
-    return Key(options.product or name, options.release or name, options.stage or DEFAULT_STAGE)
+    return ReleaseKey(options.product or name, options.release or name, options.stage or DEFAULT_STAGE)
 
 
 def tidy(text: str) -> str:

@@ -9,16 +9,16 @@ from pathlib import Path
 from monitor.events import Event
 from monitor.events.types import MAX_NAME
 from monitor.feeds.files.context import Context, default_key, tidy
-from monitor.feeds.files.documents import documents
-from monitor.feeds.files.events import read_events
-from monitor.feeds.files.github import is_issue, read_github
-from monitor.feeds.files.junit import read_junit
+from monitor.feeds.files.formats.events import read_events
+from monitor.feeds.files.formats.github import is_issue, read_github
+from monitor.feeds.files.formats.junit import read_junit
+from monitor.feeds.files.io.documents import documents
+from monitor.feeds.files.io.source import Source, Text, opened
 from monitor.feeds.files.options import ReadOptions
 from monitor.feeds.files.report import Report, Unreadable, shown
-from monitor.feeds.files.sheet import from_text
-from monitor.feeds.files.source import Source, Text, opened
-from monitor.feeds.files.table import read_table
-from monitor.feeds.files.tables import read_workbook, table_events
+from monitor.feeds.files.tables.columns import read_table
+from monitor.feeds.files.tables.dispatch import read_workbook, table_events
+from monitor.feeds.files.tables.sheet import from_text
 
 FORMATS = ("events", "table", "junit", "github")
 
@@ -80,7 +80,7 @@ def _json(values: Iterator[tuple[int, object]], context: Context) -> Iterator[Ev
         return read_events(chain(first, values), context)
     if kind == "github":
         return _counted(read_github(chain(first, values), context), context)
-    from monitor.feeds.files.payloads import read_payloads
+    from monitor.feeds.files.formats.payloads import read_payloads
 
     return read_payloads(kind, chain(first, values), context)
 

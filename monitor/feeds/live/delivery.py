@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import orjson
 from xxhash import xxh3_128_hexdigest
 
-from monitor.client.fingerprint import cut
 from monitor.events.types import MAX_FINGERPRINT
 from monitor.events.validation import stray_for
 from monitor.feeds.native import MAX_REJECTED
 from monitor.feeds.parsed import Parsed, Rejected
+from monitor.fingerprint.naming import cut
 from monitor.policy.feeds import Graded, Labelled, Naming, Otlp
 
 _SEVERITIES = {

@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from monitor.client.fingerprint import fingerprint, frames_of
 from monitor.events.types import MAX_TIME
 from monitor.feeds.live import cloudevents
 from monitor.feeds.live.delivery import Delivery, place_of, table, text
+from monitor.fingerprint.naming import fingerprint, frames_of
 from monitor.policy.feeds import Mapped
 
 _NUMBER = re.compile(r"-?[0-9]{1,24}(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?")

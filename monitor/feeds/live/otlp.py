@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypeVar
 
-from monitor.client.fingerprint import fingerprint, frames_of, without_values
 from monitor.feeds.live import otlp_wire as wire
 from monitor.feeds.live.delivery import Delivery, Place, digest, first, labelled_place, place_of
 from monitor.feeds.live.otlp_wire import LEVELS, Attributes, Log, Span
+from monitor.fingerprint.naming import fingerprint, frames_of, without_values
 from monitor.policy.feeds import Otlp
 
 _Item = TypeVar("_Item", Log, Span)

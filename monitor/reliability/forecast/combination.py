@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.reliability.forecast.binned_counts import binned_counts
 from monitor.reliability.forecast.futures import Futures
-from monitor.reliability.forecast.tally import tally
 from monitor.reliability.forecast.weighing import weigh
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default import DefaultRule, watch
@@ -128,5 +128,5 @@ def forecast(history: History) -> Forecast:
     """The forecast from `history`, which must have some exposure."""
     if history.exposure == 0:
         raise ValueError("a forecast needs some exposure, and this history has none")
-    weights, futures = weigh(tally(history))
+    weights, futures = weigh(binned_counts(history))
     return Forecast(weights, history, futures)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from monitor.reliability.forecast.binned_counts import EDGES, STEP, BinnedCounts
 from monitor.reliability.forecast.futures import Futures, probability
 from monitor.reliability.forecast.members import MEMBERS, Member
-from monitor.reliability.forecast.tally import EDGES, STEP, Tally
 from monitor.reliability.history import Floats
 
 _CENTRES = (EDGES[:-1] + EDGES[1:]) / 2
@@ -28,7 +28,7 @@ _FADING = 0.9
 
 
 @dataclass(frozen=True)
-class Reading:
+class Weighing:
     """How far a curve is trusted.
 
     A fault at the share `t` of the exposure has the weight `t^recency`. The level to come is the fitted one
@@ -43,8 +43,8 @@ class Reading:
     prior_faults: float
 
 
-STEADY = Reading(share=0.15, recency=0.0, drift=0.1, carry=1.0, prior_faults=0.5)
-DRIFTING = Reading(share=0.85, recency=3.0, drift=0.5, carry=0.8, prior_faults=4.0)
+STEADY = Weighing(share=0.15, recency=0.0, drift=0.1, carry=1.0, prior_faults=0.5)
+DRIFTING = Weighing(share=0.85, recency=3.0, drift=0.5, carry=0.8, prior_faults=4.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,42 +58,42 @@ class _Fit:
     spread: float
 
 
-def weigh(seen: Tally, drifting: Reading = DRIFTING) -> tuple[dict[str, float], Futures]:
+def weigh(seen: BinnedCounts, drifting: Weighing = DRIFTING) -> tuple[dict[str, float], Futures]:
     """Each member's weight, and the mixture that they make."""
-    fits = [_fit(seen, member, reading) for member in MEMBERS for reading in (STEADY, drifting)]
+    fits = [_fit(seen, member, weighing) for member in MEMBERS for weighing in (STEADY, drifting)]
     weights = softmax([fit.log_weight for fit in fits])
     by_member = weights.reshape(len(MEMBERS), -1).sum(axis=1)
     named = {member.name: float(weight) for member, weight in zip(MEMBERS, by_member, strict=True)}
     return named, _thin(fits, weights, float(seen.bursts[0]))
 
 
-def _fit(seen: Tally, member: Member, reading: Reading) -> _Fit:
+def _fit(seen: BinnedCounts, member: Member, weighing: Weighing) -> _Fit:
     """The grid posterior at each origin, and the prequential score (Dawid, JRSS A 147, 1984).
 
     With the level integrated out, the bins are multinomial in the shape. Their log likelihood is divided by
     the dispersion that bursts and drift cause, as in a quasi-likelihood.
     """
-    power = max(reading.recency, _LOCAL_RECENCY) if member.local else reading.recency
+    power = max(weighing.recency, _LOCAL_RECENCY) if member.local else weighing.recency
     recency = _CENTRES**power
     # Scaled so that a weighted count has a variance equal to its mean.
     recency *= recency.sum() / (recency @ recency)
     bins = np.diff(member.integral(EDGES[:, None], member.grid), axis=0)
     mass, counts = recency @ bins, seen.counts * recency
     faults, bursts = counts.sum(axis=1, keepdims=True), seen.bursts[:, None]
-    dispersion = bursts + reading.drift**2 * faults / _PHASES
+    dispersion = bursts + weighing.drift**2 * faults / _PHASES
     posterior = softmax(counts @ np.log(bins / mass) / dispersion + member.log_prior, axis=1)
 
     # A history with next to no faults, or none for long, gives no ground to add more than Jeffreys' half.
-    prior = np.minimum(reading.prior_faults, 0.5 + seen.counts @ _CENTRES[:, None] / 2)
-    levels = reading.carry * (faults + prior) / mass
-    spread = bursts / (faults + prior * bursts) + reading.drift**2
+    prior = np.minimum(weighing.prior_faults, 0.5 + seen.counts @ _CENTRES[:, None] / 2)
+    levels = weighing.carry * (faults + prior) / mass
+    spread = bursts / (faults + prior * bursts) + weighing.drift**2
 
     step = np.diff(member.integral(np.array([[1.0], [STEP]]), member.grid), axis=0)
     chances = probability(seen.followed[:, None], levels[1:] * step, spread[1:], bursts[1:])
     # The floor keeps one surprise, such as a late start, from ruling a member out for good.
     steps = np.log(np.sum(chances * posterior[1:], axis=1) + 1e-9)
     score = seen.resolved * _FADING ** np.arange(len(steps)) @ steps
-    log_weight = np.log(member.share * reading.share) + score
+    log_weight = np.log(member.share * weighing.share) + score
     return _Fit(member, float(log_weight), posterior[0], levels[0], float(spread[0, 0]))
 
 

@@ -76,7 +76,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Reading:
+class LineEstimate:
     """What a Cleanroom rule reads off one line."""
 
     finding: str
@@ -98,7 +98,7 @@ class CleanroomRule(Rule):
         """Whether each line meets the rule."""
 
     @abstractmethod
-    def _read(self, line: Line, goal: Goal, mtbf: float) -> Reading:
+    def _read(self, line: Line, goal: Goal, mtbf: float) -> LineEstimate:
         """The rule's figures for a single line."""
 
     def evaluate(self, history: History, goal: Goal) -> Outcome:
@@ -115,15 +115,15 @@ class CleanroomRule(Rule):
         due = start + goal.mtbf * self._wait(line, goal)
         if due > start and history.exposure > start + goal.mtbf * _counts_from(goal) * (1 - 1e-12):
             line = line.extended(np.array([math.log(history.exposure - start) - math.log(goal.mtbf)]))
-        reading = self._read(line, goal, goal.mtbf)
+        estimate = self._read(line, goal, goal.mtbf)
         details = {
             "initial_mtbf": unlog(line.mean_log - line.slope * line.mean_k, goal.mtbf),
             "growth": unlog(line.slope),
             "next_mtbf": unlog(line.predicted, goal.mtbf),
-            **reading.details,
+            **estimate.details,
         }
-        finding = f"The growth line predicts an MTBF of {figure(details['next_mtbf'])}, {reading.finding}"
-        return outcome_at(history.exposure, due, finding, reading.statistic, reading.threshold, details)
+        finding = f"The growth line predicts an MTBF of {figure(details['next_mtbf'])}, {estimate.finding}"
+        return outcome_at(history.exposure, due, finding, estimate.statistic, estimate.threshold, details)
 
     def first_met(self, history: History, goal: Goal) -> float | None:
         if goal.mtbf is None:

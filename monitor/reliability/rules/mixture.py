@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.base import Goal, Outcome, Rule
-from monitor.reliability.rules.default.tally import Tally
+from monitor.reliability.rules.default.counting_process import CountingProcess
 from monitor.reliability.rules.stretches import NO_TARGET, outcome_at
 
 _RATIOS = np.array([0.1, 0.3, 0.5, 0.7, 0.85])[:, None]
@@ -61,9 +61,9 @@ def _threshold(goal: Goal) -> float:
 
 def _log_terms(history: History, mtbf: float) -> tuple[Floats, float, Floats]:
     """The looks from 0 on, the faults after the last, and the log of each ratio's share at each look."""
-    tally = Tally.of(history)
-    looks = np.unique(np.append(0.0, tally.known_at(tally.looks(0.0, history.exposure, mtbf))))
-    ages, found = looks / mtbf, np.append(0.0, tally.found(looks[1:]))
+    process = CountingProcess.of(history)
+    looks = np.unique(np.append(0.0, process.known_at(process.looks(0.0, history.exposure, mtbf))))
+    ages, found = looks / mtbf, np.append(0.0, process.found(looks[1:]))
     gains = found * np.log(_RATIOS) + (1 - _RATIOS) * ages
     waiting = 1 / np.sqrt(1 + ages / 50) / len(_RATIOS)
     joining = np.log(np.maximum(-np.diff(waiting), 1e-300)) - gains[:, :-1]

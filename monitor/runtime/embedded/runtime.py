@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from monitor.assessment.fleet import Fleet
+from monitor.engine import journal
+from monitor.engine.errors import Unavailable
+from monitor.engine.fleet import Fleet
 from monitor.events import Event
-from monitor.ledger import journal
 from monitor.publish.health import Health
-from monitor.publish.site import Unavailable
 from monitor.runtime.embedded.store import Store, StoreError
 
 log = logging.getLogger(__name__)

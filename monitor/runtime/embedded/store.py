@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from monitor.ledger.pieces import FORMAT, check_format
+from monitor.ledger.serialization import FORMAT, check_format
 
 FILE = "relmon.sqlite"
 _APPLICATION = int.from_bytes(b"rlmn")

@@ -15,12 +15,12 @@ import faust
 from faust.types import TP, EventT, StreamT
 from faust.types.auth import CredentialsT
 
-from monitor.runtime.kafka.changelog import Shelf
-from monitor.runtime.kafka.cluster import describe
+from monitor.runtime.kafka.client.cluster import describe
+from monitor.runtime.kafka.client.retry import steady
+from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import TABLE, Layout
-from monitor.runtime.kafka.settings import PREFIX, Settings, SetupError
-from monitor.runtime.kafka.stalls import steady
+from monitor.runtime.kafka.state.changelog import Recovery
 
 log = logging.getLogger(__name__)
 _STOP_WITHIN = 20.0
@@ -40,7 +40,7 @@ class StateTable(faust.Table[bytes, bytes]):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.shelves: dict[int, Shelf] = {}
+        self.shelves: dict[int, Recovery] = {}
         # For the homes that are in memory, the offset up to which the changelog is known.
         self.held: Callable[[int], int | None] = lambda home: None
         self.recovered_at = steady()
@@ -52,8 +52,8 @@ class StateTable(faust.Table[bytes, bytes]):
         for event in batch:
             message, self.recovered_at = event.message, steady()
             if self.held(message.partition) is None:
-                shelf = self.shelves.setdefault(message.partition, Shelf())
-                shelf.add(message.offset, message.key, message.value)
+                recovery = self.shelves.setdefault(message.partition, Recovery())
+                recovery.add(message.offset, message.key, message.value)
 
     async def append(self, home: int, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
         # Unlike `send_changelog`, this raises to the caller, and does not crash the app.

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from monitor.assessment.fleet import Fleet
+from monitor.engine.fleet import Fleet
 from monitor.publish.health import Health
-from monitor.runtime.kafka.settings import Settings
-from monitor.runtime.kafka.stalls import Stalls
+from monitor.runtime.kafka.client.retry import Retries
+from monitor.runtime.kafka.client.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -19,4 +19,4 @@ class Context:
     settings: Settings
     client: Mapping[str, Any]
     url: str
-    stalls: Stalls
+    stalls: Retries

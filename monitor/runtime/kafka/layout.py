@@ -10,9 +10,10 @@ from typing import Any
 
 from xxhash import xxh3_64_intdigest
 
-from monitor.runtime.kafka import bookmarks, cluster
-from monitor.runtime.kafka.settings import PREFIX, Settings, SetupError
-from monitor.runtime.kafka.topology import Source, Topic, look_up
+from monitor.runtime.kafka.client import cluster
+from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
+from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic, look_up
+from monitor.runtime.kafka.intake import offsets
 
 log = logging.getLogger(__name__)
 TABLE = "state"
@@ -76,7 +77,7 @@ class Layout:
     dead_letters: Topic
     homes: int
 
-    def reader_of(self, source: Source) -> int:
+    def reader_of(self, source: PartitionId) -> int:
         """The home whose worker reads an input partition, so that one rebalance settles both jobs."""
         return (home_of(source.topic, self.homes) + source.partition) % self.homes
 
@@ -110,7 +111,7 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
         log.info("reading the topics %s", ", ".join(names.inputs))
         if len(found := await look_up(connection, own)) < len(own):
             raise ConnectionError("the new topics have not reached every broker yet")
-        committed = await bookmarks.fetch(admin, names.intake_group)
+        committed = await offsets.fetch(admin, names.intake_group)
     journal, changelog, dead_letters = (found[name] for name in own)
     if journal.partitions != changelog.partitions:
         raise SetupError(
@@ -123,6 +124,6 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
         raise SetupError(
             f"{PREFIX}PARTITIONS is {homes}, but {journal.name} has {journal.partitions}; unset it"
         )
-    for stored in bookmarks.homes_noted(committed.values(), journal):
+    for stored in offsets.homes_noted(committed.values(), journal):
         check_homes(stored, homes)
     return Layout(names, journal, changelog, dead_letters, homes)

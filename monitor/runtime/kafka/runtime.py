@@ -8,20 +8,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.assessment.fleet import Fleet
+from monitor.engine.errors import Unavailable
+from monitor.engine.fleet import Fleet
 from monitor.events import Event
 from monitor.feeds import live
 from monitor.publish.health import Health
-from monitor.publish.site import Unavailable
-from monitor.runtime.kafka import cluster
+from monitor.runtime.kafka.client import cluster
+from monitor.runtime.kafka.client.reader import Reader
+from monitor.runtime.kafka.client.retry import PASSING, Retries
+from monitor.runtime.kafka.client.settings import load_settings
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Names, prepare
-from monitor.runtime.kafka.reader import Reader
 from monitor.runtime.kafka.session import JOIN, Session
-from monitor.runtime.kafka.settings import load_settings
-from monitor.runtime.kafka.stalls import PASSING, Stalls
-from monitor.runtime.kafka.watch import Changed
-from monitor.runtime.server import Address
+from monitor.runtime.kafka.state.watermarks import Changed
+from monitor.server.lifecycle import Address
 
 
 class KafkaRuntime:
@@ -40,7 +40,7 @@ class KafkaRuntime:
         cluster.quieten_libraries()
         settings = load_settings()
         url = (settings.advertise or _reachable(address).url).rstrip("/")
-        self._context = Context(fleet, health, settings, settings.client(brokers), url, Stalls())
+        self._context = Context(fleet, health, settings, settings.client(brokers), url, Retries())
         self._names = Names(group, tuple(dict.fromkeys([*topics, *live.topics(fleet.config.feeds)])))
         self._data = data
         self._session: Session | None = None

@@ -8,18 +8,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from monitor.engine.errors import Unavailable
 from monitor.events import Event
-from monitor.publish.site import Unavailable
-from monitor.runtime.kafka.cluster import describe
+from monitor.runtime.kafka.client.cluster import describe
+from monitor.runtime.kafka.client.reader import Reader
+from monitor.runtime.kafka.client.retry import PASSING, steady
+from monitor.runtime.kafka.client.writer import Writer
 from monitor.runtime.kafka.context import Context
-from monitor.runtime.kafka.intake_process import IntakeProcess
-from monitor.runtime.kafka.keeper import Keeper
+from monitor.runtime.kafka.intake.process import IntakeProcess
+from monitor.runtime.kafka.journal.messages import Message
 from monitor.runtime.kafka.layout import Layout, home_of
-from monitor.runtime.kafka.messages import Message
-from monitor.runtime.kafka.reader import Reader
-from monitor.runtime.kafka.stalls import PASSING, steady
-from monitor.runtime.kafka.watch import Watch
-from monitor.runtime.kafka.writer import Writer
+from monitor.runtime.kafka.state.partition_manager import PartitionManager
+from monitor.runtime.kafka.state.watermarks import WatermarkTracker
 
 log = logging.getLogger(__name__)
 JOIN = "join the group"
@@ -34,8 +34,8 @@ class Session:
     def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
         self._context = context
         self._layout = layout
-        self._keeper = Keeper(context, layout, reader, data)
-        self.watch = Watch(context, layout, self._keeper)
+        self._keeper = PartitionManager(context, layout, reader, data)
+        self.watch = WatermarkTracker(context, layout, self._keeper)
         self._writer = Writer(context.client, layout.names, context.settings.request_timeout)
         self._whole_at = steady()
         self._started = False

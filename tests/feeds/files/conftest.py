@@ -3,8 +3,8 @@ from dataclasses import dataclass
 import pytest
 
 from monitor.feeds.files import ReadOptions, Report, read
-from monitor.ledger import reading
-from monitor.ledger.book import Ledger
+from monitor.ledger import snapshot
+from monitor.ledger.ledger import Ledger
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Loaded:
         ledger = Ledger()
         ledger.fold(self.events, 0.0)
         return {
-            one.key.release: reading.read(ledger.products[one.key.product], one) for one in ledger.releases()
+            one.key.release: snapshot.read(ledger.products[one.key.product], one) for one in ledger.releases()
         }
 
     @property

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from monitor.assessment.files import assess
+from monitor.assessment.offline import assess
 from monitor.ledger.triage import STATUSES
 from monitor.policy import Config
 from tests.support.shared import shared_data

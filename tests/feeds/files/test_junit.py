@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.assessment.files import assess
+from monitor.assessment.offline import assess
 from monitor.policy import Config
 from tests.support.shared import shared_data
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.assessment.files import assess
+from monitor.assessment.offline import assess
 from monitor.policy import Config
 from tests.support.workbook import workbook
 

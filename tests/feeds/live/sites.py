@@ -4,11 +4,11 @@ import asyncio
 import time
 from contextlib import asynccontextmanager, suppress
 
-from monitor.assessment.fleet import Fleet
+from monitor.engine.fleet import Fleet
 from monitor.policy import Config
 from monitor.publish.health import Health
-from monitor.publish.site import Access, Site
 from monitor.runtime.embedded.runtime import EmbeddedRuntime
+from monitor.server.site import Access, Site
 
 
 @asynccontextmanager

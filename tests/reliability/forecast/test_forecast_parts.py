@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import nbinom
 
 from monitor.reliability import History
+from monitor.reliability.forecast.binned_counts import EDGES, binned_counts
 from monitor.reliability.forecast.futures import Futures, probability
 from monitor.reliability.forecast.members import MEMBERS
-from monitor.reliability.forecast.tally import EDGES, tally
 from monitor.reliability.simulate import simulate_intensity
 
 RATES = {
@@ -34,12 +34,12 @@ def test_overlapping_intervals_are_spread_evenly_beside_exact_times():
     history = History(24, [0, 3, 24], starts=[0, 6, 20.5], ends=[12, 18, 20.5 + 1e-9], counts=[12, 24, 7])
     expected = np.repeat([1.0, 3.0, 2.0, 0.0], 6)
     expected[[0, 2, 20, 23]] += [1, 1, 7, 1]
-    np.testing.assert_allclose(tally(history).counts[0], expected, atol=1e-9)
+    np.testing.assert_allclose(binned_counts(history).counts[0], expected, atol=1e-9)
 
 
 def test_an_earlier_origin_sees_nothing_that_came_after_it():
     times = np.linspace(0.01, 0.79, 40)
-    quiet, busy = tally(History(1, times)), tally(History(1, np.append(times, [0.9] * 30)))
+    quiet, busy = binned_counts(History(1, times)), binned_counts(History(1, np.append(times, [0.9] * 30)))
     np.testing.assert_array_equal(quiet.counts[1:], busy.counts[1:])
     assert (quiet.followed[0], busy.followed[0]) == (0, 30)
     assert quiet.counts.shape[1] == len(EDGES) - 1
@@ -48,7 +48,7 @@ def test_an_earlier_origin_sees_nothing_that_came_after_it():
 @pytest.mark.parametrize("burst", [1, 4])
 def test_bursts_are_measured_apart_from_the_trend(burst):
     runs = [simulate_intensity(lambda t: 2000 * np.exp(-2 * t), 1, s, burst=burst) for s in range(40)]
-    assert np.mean([tally(run).bursts[0] for run in runs]) == pytest.approx(2 * burst - 1, rel=0.35)
+    assert np.mean([binned_counts(run).bursts[0] for run in runs]) == pytest.approx(2 * burst - 1, rel=0.35)
 
 
 def test_quantiles_are_those_of_the_negative_binomial_mixture():

@@ -5,7 +5,7 @@ import pytest
 
 from monitor.reliability import History
 from monitor.reliability.rules import Goal
-from monitor.reliability.rules.default.tally import look_ages
+from monitor.reliability.rules.default.counting_process import look_ages
 from monitor.reliability.rules.mixture import Mixture
 from monitor.reliability.simulate import count_per_interval, simulate_intensity
 

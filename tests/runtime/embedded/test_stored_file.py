@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from monitor.ledger.pieces import FORMAT
+from monitor.ledger.serialization import FORMAT
 from tests.support.events import event, exposure, failure, heartbeat, steady, triage
 from tests.support.judge import Live
 from tests.support.monitor import Monitor

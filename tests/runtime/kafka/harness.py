@@ -18,7 +18,7 @@ from http.client import HTTPConnection, HTTPException
 import orjson
 from aiokafka import AIOKafkaProducer
 
-from monitor.runtime.kafka.cluster import quieten_libraries
+from monitor.runtime.kafka.client.cluster import quieten_libraries
 from tests.runtime.kafka.workers import HOMES, Group, comes_to, frozen
 from tests.support.events import exposure, failure
 from tests.support.monitor import ROOT, eventually

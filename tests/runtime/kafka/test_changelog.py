@@ -3,9 +3,10 @@ import random
 
 import pytest
 
-from monitor.ledger.pieces import FormatError
-from monitor.runtime.kafka import changelog, framing
-from monitor.runtime.kafka.changelog import Changelog, Shelf, Superseded
+from monitor.ledger.serialization import FormatError
+from monitor.runtime.kafka.journal import framing
+from monitor.runtime.kafka.state import changelog
+from monitor.runtime.kafka.state.changelog import Changelog, Recovery, Superseded
 
 
 class Partition:
@@ -31,11 +32,11 @@ class Partition:
         self.records = {at: self.records[at] for at in sorted(latest.values()) if self.records[at][1]}
 
     def restore(self):
-        shelf = Shelf()
+        recovery = Recovery()
         for offset, record in self.records.items():
-            shelf.add(offset, *record)
-        shelf.end, writer = self.end, Changelog(self)
-        return writer, writer.restore(shelf)
+            recovery.add(offset, *record)
+        recovery.end, writer = self.end, Changelog(self)
+        return writer, writer.restore(recovery)
 
 
 def applied(pieces, changes):
@@ -124,4 +125,4 @@ async def test_a_checkpoint_that_lost_a_record_is_not_taken_for_the_state():
 
 def test_a_later_format_is_refused():
     with pytest.raises(FormatError, match="format 200"):
-        Shelf().add(0, b"key", framing.frame(b"")[:-1] + bytes([200]) + b"content")
+        Recovery().add(0, b"key", framing.frame(b"")[:-1] + bytes([200]) + b"content")

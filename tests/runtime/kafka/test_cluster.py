@@ -1,14 +1,14 @@
 import asyncio
 
-from monitor.runtime.kafka import cluster, topology
-from monitor.runtime.kafka.topology import Topic
+from monitor.runtime.kafka.client import cluster, topic_metadata
+from monitor.runtime.kafka.client.topic_metadata import Topic
 from tests.support.kafka import unique
 
 
 def look_up(broker, *names):
     async def ask():
         async with cluster.connected({"bootstrap_servers": broker.address}) as connection:
-            return await topology.look_up(connection, names)
+            return await topic_metadata.look_up(connection, names)
 
     return asyncio.run(ask())
 
@@ -25,7 +25,7 @@ def test_a_topic_keeps_its_id_until_it_is_made_again(broker):
 
 
 def test_brokers_that_have_no_topic_ids_still_give_partitions(broker, monkeypatch):
-    monkeypatch.setattr(topology._Version10, "API_VERSION", 999)
+    monkeypatch.setattr(topic_metadata._Version10, "API_VERSION", 999)
     name = broker.create_topic(partitions=2)
     assert look_up(broker, name, "no-such-topic") == {name: Topic(name, "", 2)}
 

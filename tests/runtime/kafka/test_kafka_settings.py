@@ -1,9 +1,9 @@
 import pytest
 
 from monitor.policy import Config
+from monitor.runtime.kafka.client.settings import SetupError, load_settings, servers
 from monitor.runtime.kafka.layout import Names, home_of
-from monitor.runtime.kafka.settings import SetupError, load_settings, servers
-from monitor.runtime.kafka.watch import patience_of
+from monitor.runtime.kafka.state.watermarks import patience_of
 
 
 @pytest.mark.parametrize(

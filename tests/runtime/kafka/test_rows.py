@@ -4,7 +4,7 @@ import orjson
 
 from monitor.events import validate
 from monitor.events.types import TYPES
-from monitor.runtime.kafka import rows
+from monitor.runtime.kafka.journal import rows
 from tests.support.events import T0, event, exposure, failure, heartbeat, triage
 
 EVENTS = [

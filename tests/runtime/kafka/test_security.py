@@ -1,7 +1,7 @@
 import pytest
 
 from monitor.events import validate
-from monitor.runtime.kafka import sender
+from monitor.runtime.kafka.client import sender
 from tests.runtime.kafka.workers import Group, comes_to, release
 from tests.support.events import T0, failure, steady
 from tests.support.kafka import PASSWORD, USER, Broker

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import pytest
 
-from monitor.assessment.fleet import Fleet
-from monitor.ledger.pieces import FORMAT
+from monitor.engine.fleet import Fleet
+from monitor.ledger.serialization import FORMAT
 from monitor.policy import Config
-from monitor.runtime.kafka.changelog import Changelog, Shelf
-from monitor.runtime.kafka.home import Home
+from monitor.runtime.kafka.client.topic_metadata import Topic
 from monitor.runtime.kafka.layout import Layout, Names
-from monitor.runtime.kafka.topology import Topic
+from monitor.runtime.kafka.state.changelog import Changelog, Recovery
+from monitor.runtime.kafka.state.partition import Home
 from tests.runtime.kafka.workers import Group, comes_to, decided, expected
 from tests.support.events import event, failure, heartbeat, steady, triage
 from tests.support.kafka import Broker
@@ -62,10 +62,10 @@ def test_a_stored_journal_folds_to_its_events(sample):
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_changelog_restores_its_state(sample):
-    shelf = Shelf()
+    recovery = Recovery()
     for record in records(sample, "changelog"):
-        shelf.add(*record)
-    fleet, home = adopt(Changelog(None).restore(shelf))
+        recovery.add(*record)
+    fleet, home = adopt(Changelog(None).restore(recovery))
     assert shown(fleet) == expected(FROM_TOPIC + OVER_HTTP)
     assert home.cursor == len(list(records(sample, "journal")))
     assert list(home.progress.marks.values()) == [len(FROM_TOPIC)]

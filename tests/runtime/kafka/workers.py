@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
 
 from monitor.assessment.compose import compose
-from monitor.assessment.decide import decide
-from monitor.assessment.estimate import blank
-from monitor.assessment.files import fold
+from monitor.assessment.estimates.estimate import blank
+from monitor.assessment.offline import fold
+from monitor.assessment.verdict.decide import decide
 from monitor.events import validate
 from monitor.policy import Config
 from tests.support.events import T0
@@ -93,8 +93,8 @@ def expected(events, mtbf=10):
     """The same of `relmon analyze`, without its fits."""
     releases = fold([validate(event, T0 + 1e9) for event in events], Config({"mtbf": mtbf}))
     return decided(
-        compose(decide(kin, release, None), blank(kin.policy(release), "Not fitted."))
-        for kin, release in releases
+        compose(decide(lineage, release, None), blank(lineage.policy(release), "Not fitted."))
+        for lineage, release in releases
     )
 
 

@@ -32,8 +32,8 @@ def first_met_ahead(
     if trial.met_at is not None:
         return np.full(len(faults), history.exposure)
     faults[:, 0] += history.faults - trial.found
-    ages = np.maximum((at - trial.origin) / mtbf, trial.purse.age)
-    wealth, _ = trial.purse.play(ages[1:], faults, now.dispersion)
+    ages = np.maximum((at - trial.origin) / mtbf, trial.e_process.age)
+    wealth, _ = trial.e_process.play(ages[1:], faults, now.dispersion)
     enough = (wealth >= trial.threshold) & (ages[1:] >= SHORTEST_TRIAL)
     runs, step = np.arange(len(faults)), enough.argmax(axis=1)
     before = np.where(step > 0, wealth[runs, step - 1], trial.statistic)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.rules.default.tally import Tally
+from monitor.reliability.rules.default.counting_process import CountingProcess
 
 # Two limits, so that an outage of any size does not leave the rule deaf.
 _MOST = 5.0
@@ -23,7 +23,7 @@ class Dispersion:
     values: Floats
 
     @classmethod
-    def of(cls, tally: Tally, mtbf: float) -> Dispersion:
+    def of(cls, process: CountingProcess, mtbf: float) -> Dispersion:
         """Compare the counts `a` and `b` of neighbouring stretches, whose widths have the ratio `q`.
 
         At a locally steady rate `a (a - 1) / q + b (b - 1) q - 2 a b` averages `(dispersion - 1) (a + b)`,
@@ -32,8 +32,8 @@ class Dispersion:
         error is taken off, so that a Poisson release is hardly ever slowed. Faults at exposure 0 say only
         that exposure was reported late, and are left out.
         """
-        edges = np.append(0.0, tally.looks(0.0, tally.history.exposure, mtbf, every=2))
-        ages, found = edges / mtbf, tally.found(edges)
+        edges = np.append(0.0, process.looks(0.0, process.history.exposure, mtbf, every=2))
+        ages, found = edges / mtbf, process.found(edges)
         widths, counts = np.diff(ages), np.diff(found)
         a, b, q = counts[:-1], counts[1:], widths[:-1] / widths[1:]
         pair, recency = a + b, ages[2:]

@@ -29,7 +29,7 @@ _POWERS = np.array([0.0, 1.0, 3.0]).reshape(3, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Purse:
+class EProcess:
     """All that the bets remember at the exposure `age`. Arrays end in the axes (run, 1).
 
     `fault_sums` and `exposure_sums` weigh the past by its age to the powers 0, 1 and 3. `excess` is the most
@@ -44,7 +44,7 @@ class Purse:
     trend: Floats = field(default_factory=lambda: np.log(np.full((1, 1), 1 - _RESERVE)))
     reserve: Floats = field(default_factory=lambda: np.full((3, 1, 1), -np.inf))
 
-    def play(self, ages: Floats, counts: Floats, dispersion: Floats | float) -> tuple[Floats, Purse]:
+    def play(self, ages: Floats, counts: Floats, dispersion: Floats | float) -> tuple[Floats, EProcess]:
         """The log wealth at each of the rising `ages`, and the purse at the last of them.
 
         `counts[run, k]` faults came in the stretch that ends at `ages[k]`.
@@ -74,7 +74,7 @@ class Purse:
         top = np.maximum(np.maximum(trend, reserve.max(axis=0)), 0.0)
         total = np.exp(trend - top) + np.exp(reserve - top).sum(axis=0) + unstaked * np.exp(-top)
         last = (part[..., -1:] for part in (excess, fault_sums, exposure_sums, trend, reserve))
-        return (top + np.log(total))[..., 1:], Purse(float(edges[-1]), *last)
+        return (top + np.log(total))[..., 1:], EProcess(float(edges[-1]), *last)
 
 
 def _trend_bets(ages: Floats, rates: Floats) -> Floats:

@@ -9,8 +9,8 @@ from scipy.special import gammaincinv, xlogy
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.bursts import Dispersion
+from monitor.reliability.rules.default.counting_process import CountingProcess
 from monitor.reliability.rules.default.replay import check_confidence
-from monitor.reliability.rules.default.tally import Tally
 
 Estimate = tuple[float | None, float | None, float | None]
 
@@ -28,23 +28,23 @@ class Recent:
     exposure: float
 
     @classmethod
-    def since(cls, tally: Tally, start: float) -> Recent:
+    def since(cls, process: CountingProcess, start: float) -> Recent:
         """From `start` on, or from the start of the interval that it falls in."""
-        (faults,), (exposure,) = _stretches(tally, np.array([start]))
+        (faults,), (exposure,) = _stretches(process, np.array([start]))
         return cls(int(faults), float(exposure))
 
     @classmethod
-    def steady(cls, tally: Tally, start: float, shortest: float, dispersion: float) -> Recent:
+    def steady(cls, process: CountingProcess, start: float, shortest: float, dispersion: float) -> Recent:
         """The latest third after `start`, longer while that holds few faults, shorter if its rate changed.
 
         It is the longest candidate whose rate agrees with that of every shorter one down to `shortest`
         (Lepski's method), by the binomial likelihood ratio.
         """
-        end = tally.history.exposure
+        end = process.history.exposure
         shares = _SHARES[max(shortest, end * 1e-12) <= _SHARES * (end - start)]
         if not len(shares):
-            return cls.since(tally, start)
-        faults, widths = _stretches(tally, start + (end - start) * (1 - shares))
+            return cls.since(process, start)
+        faults, widths = _stretches(process, start + (end - start) * (1 - shares))
         outer, inner = faults[:, None], np.minimum(faults, faults[:, None])
         share = np.clip(widths / widths[:, None], 1e-15, 1 - 1e-15)
         expected = np.maximum(outer, 1)
@@ -77,13 +77,13 @@ def current_mtbf(history: History, confidence: float = 0.95) -> Estimate:
     average = history.exposure / (history.faults + 1)
     if average == 0:
         return None, None, None
-    tally = Tally.of(history)
-    dispersion = float(Dispersion.of(tally, average).values[-1])
-    return Recent.steady(tally, 0.0, average, dispersion).mtbf(confidence, dispersion)
+    process = CountingProcess.of(history)
+    dispersion = float(Dispersion.of(process, average).values[-1])
+    return Recent.steady(process, 0.0, average, dispersion).mtbf(confidence, dispersion)
 
 
-def _stretches(tally: Tally, starts: Floats) -> tuple[Floats, Floats]:
+def _stretches(process: CountingProcess, starts: Floats) -> tuple[Floats, Floats]:
     """The faults and the exposure from each start on. A start inside an interval moves back to a knot."""
-    behind = np.searchsorted(tally.knots, starts, side="right") - 1
-    starts = np.where(tally.open_after[behind], tally.knots[behind], starts)
-    return tally.history.faults - tally.surely_before(starts), tally.history.exposure - starts
+    behind = np.searchsorted(process.knots, starts, side="right") - 1
+    starts = np.where(process.open_after[behind], process.knots[behind], starts)
+    return process.history.faults - process.surely_before(starts), process.history.exposure - starts

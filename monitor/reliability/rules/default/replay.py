@@ -9,9 +9,9 @@ import numpy as np
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.bursts import Dispersion
-from monitor.reliability.rules.default.evidence import Purse
+from monitor.reliability.rules.default.counting_process import CountingProcess
+from monitor.reliability.rules.default.evidence import EProcess
 from monitor.reliability.rules.default.rises import Rise, first_rise
-from monitor.reliability.rules.default.tally import Tally
 
 # In target MTBFs. Testing often starts slowly, and no statistic can tell a slow start from a good release.
 SHORTEST_TRIAL = 18.0
@@ -19,12 +19,12 @@ SHORTEST_TRIAL = 18.0
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The evidence from `origin` on. `purse` and `found` stand at its last look."""
+    """The evidence from `origin` on. `e_process` and `found` stand at its last look."""
 
     origin: float
     threshold: float
     statistic: float
-    purse: Purse
+    e_process: EProcess
     found: float
     met_at: float | None = None
     rise: Rise | None = None
@@ -34,7 +34,7 @@ class Trial:
 class Replay:
     """Where a history stands: its latest `trial`, and the `rise`, if any, that the rule is withdrawn for."""
 
-    tally: Tally
+    process: CountingProcess
     mtbf: float
     confidence: float
     large_change: float
@@ -53,8 +53,8 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
     check_confidence(confidence)
     if not (0 < mtbf < math.inf and large_change > 0):
         raise ValueError(f"mtbf (finite) and large_change must be above zero, got {mtbf} and {large_change}")
-    tally = Tally.of(history)
-    dispersion = Dispersion.of(tally, mtbf)
+    process = CountingProcess.of(history)
+    dispersion = Dispersion.of(process, mtbf)
     changes = _large_changes(history, large_change)
     starts, ends = np.append(0.0, changes), np.append(changes, history.exposure)
     worth_trying = np.append(np.diff(starts) / mtbf >= SHORTEST_TRIAL, True)
@@ -64,7 +64,7 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
         origin: float | None = start
         while origin is not None:
             number += 1
-            trial = _trial(tally, dispersion, origin, until, mtbf, math.log(number / (1 - confidence)))
+            trial = _trial(process, dispersion, origin, until, mtbf, math.log(number / (1 - confidence)))
             origin = None
             if trial.met_at is not None:
                 origin = max(trial.rise.seen, trial.met_at) if trial.rise else None
@@ -75,9 +75,9 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
     if trial.met_at is not None:
         turns.pop()
     changed = float(changes[-1]) if len(changes) else None
-    spans = _spans(tally.known_at(np.array(turns)))
+    spans = _spans(process.known_at(np.array(turns)))
     return Replay(
-        tally,
+        process,
         float(mtbf),
         confidence,
         large_change,
@@ -95,21 +95,26 @@ def check_confidence(confidence: float) -> None:
 
 
 def _trial(
-    tally: Tally, dispersion: Dispersion, origin: float, until: float, mtbf: float, threshold: float
+    process: CountingProcess,
+    dispersion: Dispersion,
+    origin: float,
+    until: float,
+    mtbf: float,
+    threshold: float,
 ) -> Trial:
-    edges = np.append(origin, tally.looks(origin, until, mtbf))
-    found = np.append(tally.surely_before(edges[:1]), tally.found(edges[1:]))
+    edges = np.append(origin, process.looks(origin, until, mtbf))
+    found = np.append(process.surely_before(edges[:1]), process.found(edges[1:]))
     if len(edges) == 1:
-        return Trial(origin, threshold, 0.0, Purse(), float(found[0]))
+        return Trial(origin, threshold, 0.0, EProcess(), float(found[0]))
     ages, known = (edges[1:] - origin) / mtbf, dispersion.at(edges)
-    (wealth,), purse = Purse().play(ages, np.diff(found)[None], known[:-1])
+    (wealth,), e_process = EProcess().play(ages, np.diff(found)[None], known[:-1])
     enough = np.flatnonzero((wealth >= threshold) & (ages >= SHORTEST_TRIAL))
     if not len(enough):
-        return Trial(origin, threshold, float(wealth[-1]), purse, float(found[-1]))
+        return Trial(origin, threshold, float(wealth[-1]), e_process, float(found[-1]))
     met = int(enough[0]) + 1
-    rise = first_rise(tally, edges, met, until, mtbf, known)
+    rise = first_rise(process, edges, met, until, mtbf, known)
     peak = float(wealth[met - 1 :].max())
-    return Trial(origin, threshold, peak, purse, float(found[-1]), float(edges[met]), rise)
+    return Trial(origin, threshold, peak, e_process, float(found[-1]), float(edges[met]), rise)
 
 
 def _large_changes(history: History, lines: float) -> Floats:

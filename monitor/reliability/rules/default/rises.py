@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.rules.default.tally import Tally
+from monitor.reliability.rules.default.counting_process import CountingProcess
 
 _FIVEFOLD = float(np.log(5))
 # A rise that stays under half the target rate is no threat: a fivefold rise is measured from at least here.
@@ -26,7 +26,7 @@ class Rise:
 
 
 def first_rise(
-    tally: Tally, edges: Floats, met: int, until: float, mtbf: float, dispersion: Floats
+    process: CountingProcess, edges: Floats, met: int, until: float, mtbf: float, dispersion: Floats
 ) -> Rise | None:
     """The first significant rise up to `until`, for a rule that was met at the look `edges[met]`.
 
@@ -36,7 +36,7 @@ def first_rise(
     a long stretch. The alarm level grows with the log of the faults watched, so false alarms grow only
     with the log of a watch's length. No fault weighs as much as a quarter of the level.
     """
-    found = tally.found(edges)
+    found = process.found(edges)
     baseline = _baselines((edges - edges[0]) / mtbf, found, met)[met - 1 :]
     level = _ALARM + np.log1p((found[met - 1 :] - found[met - 1]) / 10)
     level *= np.minimum(dispersion[met - 1 :], _MOST_DISPERSION)
@@ -44,14 +44,14 @@ def first_rise(
     allowed = np.array([4 / _FIVEFOLD * baseline, np.ones_like(baseline)])
 
     # For each look, the first knot after it.
-    firsts = np.searchsorted(tally.knots, np.append(edges[met - 1 :], until), side="right")
+    firsts = np.searchsorted(process.knots, np.append(edges[met - 1 :], until), side="right")
     # Trying the first knots alone keeps a history with many rises from costing its whole length each time.
     for most in (2048, firsts[-1]):
         last = min(firsts[0] + most, firsts[-1])
         knots = slice(firsts[0], last)
-        at = np.append(edges[met - 1], tally.knots[knots])
-        widths, counts = np.diff(at) / mtbf, np.diff(np.append(found[met - 1], tally.after[knots]))
-        exact = tally.after[knots] - tally.before[knots]
+        at = np.append(edges[met - 1], process.knots[knots])
+        widths, counts = np.diff(at) / mtbf, np.diff(np.append(found[met - 1], process.after[knots]))
+        exact = process.after[knots] - process.before[knots]
         repeats = np.diff(np.minimum(firsts, last))
         rises = []
         for weight, rate in zip(weights, allowed, strict=True):

@@ -37,7 +37,7 @@ class Watch:
         if self.met:
             return 0.0
         now = self._replay
-        history = now.tally.history
+        history = now.process.history
         reach = 2 * SHORTEST_TRIAL * now.mtbf + (history.exposure - now.trial.origin) / 2
         for factor in (1, 16, 4096):
             if not math.isfinite(end := history.exposure + factor * reach):
@@ -76,12 +76,12 @@ class Watch:
     @cached_property
     def _recent(self) -> Recent:
         now = self._replay
-        start, end = now.changed or 0.0, now.tally.history.exposure
+        start, end = now.changed or 0.0, now.process.history.exposure
         if now.rise is not None and now.rise.seen > start:
             start = max(start, min(now.rise.onset, end - now.mtbf))
             if end - now.rise.seen < 3 * SHORTEST_TRIAL * now.mtbf:
-                return Recent.since(now.tally, start)
-        return Recent.steady(now.tally, start, now.mtbf, now.dispersion)
+                return Recent.since(now.process, start)
+        return Recent.steady(now.process, start, now.mtbf, now.dispersion)
 
     @cached_property
     def _estimate(self) -> Estimate:

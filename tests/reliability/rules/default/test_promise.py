@@ -8,7 +8,7 @@ from monitor.reliability import History
 from monitor.reliability.rules import Goal
 from monitor.reliability.rules.default import DefaultRule, watch
 from monitor.reliability.rules.default.ahead import first_met_ahead
-from monitor.reliability.rules.default.evidence import Purse
+from monitor.reliability.rules.default.evidence import EProcess
 from monitor.reliability.simulate import count_per_interval, simulate_intensity
 from tests.support.shared import shared_histories
 
@@ -56,9 +56,9 @@ def test_uses_the_risk_that_the_confidence_allows():
 @pytest.mark.parametrize("past", [[0, 0, 0], [60, 20, 5], [200, 10, 0]])
 @pytest.mark.parametrize("width", [0.1, 3])
 def test_no_past_makes_the_bets_gain_on_average_at_5_percent_over_the_target(past, width):
-    wealth, purse = Purse().play(np.array([20.0, 40, 60]), np.array([past], dtype=float), 1.0)
+    wealth, e_process = EProcess().play(np.array([20.0, 40, 60]), np.array([past], dtype=float), 1.0)
     counts = np.arange(60.0)
-    then, _ = purse.play(np.array([60 + width]), counts[:, None], 1.0)
+    then, _ = e_process.play(np.array([60 + width]), counts[:, None], 1.0)
     assert poisson.pmf(counts, 1.05 * width) @ np.exp(then[:, 0] - wealth[0, -1]) <= 1 + 1e-12
 
 

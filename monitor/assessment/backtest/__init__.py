@@ -1,0 +1,1 @@
+"""What the live verdict would have been at each moment of a past release."""

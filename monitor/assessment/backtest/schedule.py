@@ -1,0 +1,70 @@
+"""The times at which a live monitor could have given a new verdict on a release."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.events import Event, Exposure
+from monitor.ledger.snapshot import Snapshot
+
+# A sum of reports can fall a rounding error short of the same exposure in the ledger.
+_SLACK = 1e-12
+
+
+class Schedule:
+    """Read from the events, since a ledger keeps old reports only in buckets."""
+
+    def __init__(self, reports: Sequence[Exposure], sources: Collection[str], whole: Snapshot) -> None:
+        once = {report.id or number: report for number, report in enumerate(reports)}.values()
+        counted = [report for report in once if not sources or report.source in sources]
+        plain = sorted((report.time, report.amount) for report in counted if not report.running)
+        self.running = list({report.source: report for report in counted if report.running}.values())
+        # A running total alone says how much use there had been at any time, not only when it was reported.
+        self.continuous = not plain
+        curve, faults = whole.exposure, whole.faults
+        if self.continuous:
+            self._times = np.unique(np.concatenate([[curve.latest], *(times for times, _ in curve.parts)]))
+            self._exposures = curve.at(self._times)
+        else:
+            times, amounts = zip(*plain, strict=True)
+            self._times, self._exposures = (
+                np.append(times, curve.latest),
+                np.append(np.cumsum(amounts), curve.total),
+            )
+        grouped = faults.start < faults.first
+        self._starts, self._ends = faults.start[grouped], faults.first[grouped]
+
+    def reaching(self, exposure: float, after: float = -1.0) -> float | None:
+        """The first look later than `after` with at least `exposure`, if there is one."""
+        if self.continuous:
+            time = float(
+                np.nextafter(np.interp(exposure * (1 + _SLACK), self._exposures, self._times), np.inf)
+            )
+            return self.closed(time) if time > after and exposure <= self._exposures[-1] else None
+        at = max(
+            np.searchsorted(self._exposures, exposure * (1 - _SLACK)),
+            np.searchsorted(self._times, after, "right"),
+        )
+        return self.closed(float(self._times[at])) if at < len(self._times) else None
+
+    def closed(self, time: float) -> float:
+        """`time`, or the end of the count that is open then: a count is known only once it has ended."""
+        while (is_open := (self._starts < time) & (time < self._ends)).any():
+            time = float(self._ends[is_open].max())
+        return time
+
+    def known_at(self, exposure: float) -> float:
+        """A rule may be met between two reports, but that is known only at the second."""
+        at = min(int(np.searchsorted(self._exposures, exposure * (1 - _SLACK))), len(self._times) - 1)
+        return exposure if self.continuous else float(self._exposures[at])
+
+    def so_far(self, time: float) -> list[Event]:
+        """The running totals as they stood at `time`."""
+        return [
+            replace(total, id=None, time=time, amount=total.amount * (time - start) / (total.time - start))
+            for total in self.running
+            if (start := total.start or 0.0) <= time < total.time
+        ]

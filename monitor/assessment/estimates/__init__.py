@@ -1,0 +1,1 @@
+"""Models, published rules and forecasts. They are slow, and decide nothing."""

@@ -1,0 +1,130 @@
+"""How a product's releases stand to each other: which came before, which shipped, which are only strays."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Collection
+from operator import attrgetter
+
+from monitor.ledger.product import NO_RELEASE, ProductLedger
+from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
+from monitor.policy import Config, Policy
+
+EARLIER = 3
+_FIRST = attrgetter("first")
+_KEPT_SNAPSHOTS = EARLIER + 2
+
+
+class Lineage:
+    """A product under a policy. What it works out is kept until the product's layout changes."""
+
+    def __init__(self, product: ProductLedger, config: Config) -> None:
+        self.product = product
+        self._config = config
+        self._layout = -1
+        self._policies: dict[ReleaseLedger, Policy] = {}
+        self._snapshots: dict[ReleaseLedger, tuple[int, Snapshot]] = {}
+        self._by_stage: dict[str, list[ReleaseLedger]] = {}
+        self._shipped: list[ReleaseLedger] = []
+        self._bare: list[ReleaseLedger] = []
+        self._ever_failed = False
+        self._standing: tuple[int, ...] = ()
+
+    def policy(self, release: ReleaseLedger) -> Policy:
+        if (policy := self._policies.get(release)) is None:
+            policy = self._policies[release] = self._config.policy(*release.key)
+        return policy
+
+    def revision(self, release: ReleaseLedger) -> int:
+        """A number that grows whenever the release's reading may have changed."""
+        return release.revision + self.product.decisions.revision(release.key.release, release.key.stage)
+
+    def read(self, release: ReleaseLedger) -> Snapshot:
+        """The release's reading. The latest few are kept, since many releases share one forerunner."""
+        revision, held = self.revision(release), self._snapshots.pop(release, None)
+        if held is None or held[0] != revision:
+            held = revision, read(self.product, release, self.policy(release).exposure_sources)
+        self._snapshots[release] = held
+        if len(self._snapshots) > _KEPT_SNAPSHOTS:
+            del self._snapshots[next(iter(self._snapshots))]
+        return held[1]
+
+    @property
+    def ever_failed(self) -> bool:
+        self._survey()
+        return self._ever_failed
+
+    def last_shipped(self, release: ReleaseLedger) -> ReleaseLedger | None:
+        """The version shipped last before this one: in the same stage if it ran there, else as it shipped."""
+        self._survey()
+        if not self._shipped:
+            return None
+        _, version, stage = release.key
+        own = min((_shipped_at(one) for one in self._shipped if one.key.release == version), default=math.inf)
+        for other in reversed(self._shipped):
+            # One that began later is a successor, unless it shipped while this one was still in use.
+            if _shipped_at(other) < own and (
+                other.first < release.first or _shipped_at(other) <= release.last
+            ):
+                alike = self.product.releases.get((other.key.release, stage))
+                for candidate in (alike, other):
+                    if candidate is not None and self._is_used(candidate):
+                        return candidate
+        return None
+
+    def earlier(self, release: ReleaseLedger) -> list[ReleaseLedger]:
+        """The few releases that began just before this one in its stage, oldest first."""
+        self._survey()
+        line = self._by_stage.get(release.key.stage, [])
+        end = bisect_left(line, release.first, key=_FIRST) if self._is_used(release) else 0
+        return line[max(end - EARLIER, 0) : end]
+
+    def affected_by(self, touched: Collection[ReleaseLedger]) -> Collection[ReleaseLedger]:
+        """The releases whose assessment may have changed since the last call, heartbeats aside."""
+        self._survey()
+        product, before = self.product, self._standing
+        self._standing = (product.layout, product.decisions.updates, product.lost)
+        if self._standing != before or not set(touched).isdisjoint(self._bare):
+            return product.releases.values()
+        versions = {one.key.release for one in touched}
+        since = min((_shipped_at(one) for one in self._shipped if one.key.release in versions), default=None)
+        found = (
+            set()
+            if since is None
+            else {one for one in product.releases.values() if _shipped_at(one) >= since}
+        )
+        for one in touched:
+            line = self._by_stage.get(one.key.stage, [])
+            if (start := bisect_right(line, one.first, key=_FIRST)) < len(line):
+                last = line[min(start + EARLIER, len(line)) - 1]
+                found.update(line[start : bisect_right(line, last.first, key=_FIRST)])
+        return found
+
+    def strays(self, release: ReleaseLedger) -> list[ReleaseLedger]:
+        """Where the failures are that have no release, or none with exposure, and could be this one's."""
+        self._survey()
+        return [one for one in self._bare if one is not release and one.last >= release.first - STRAY_REACH]
+
+    def _is_used(self, release: ReleaseLedger) -> bool:
+        return any(one.scaled_total for one in counted(release, self.policy(release).exposure_sources))
+
+    def _survey(self) -> None:
+        if self._layout == self.product.layout:
+            return
+        self._layout = self.product.layout
+        releases = sorted(self.product.releases.values(), key=lambda one: (one.first, one.key))
+        self._by_stage, self._bare = defaultdict(list), []
+        for one in releases:
+            if one.key[1:] != NO_RELEASE and self._is_used(one):
+                self._by_stage[one.key.stage].append(one)
+            elif one.failures and one.fact("state") != "retired":
+                self._bare.append(one)
+        self._shipped = sorted((one for one in releases if one.shipped is not None), key=_shipped_at)
+        self._ever_failed = any(one.failures for one in releases)
+
+
+def _shipped_at(release: ReleaseLedger) -> float:
+    return math.inf if release.shipped is None else release.shipped

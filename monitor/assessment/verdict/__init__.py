@@ -1,0 +1,1 @@
+"""The verdict and its reasons. It fits no model, and follows every event at once."""

@@ -1,0 +1,65 @@
+"""What a client has yet to send. It grows with distinct faults, and not with calls or with an outage."""
+
+from typing import Any
+
+MAX_FAULTS = 500
+OVERFLOW = "monitor.client: too many faults"
+_MAX_SLOTS = 256
+
+
+class _Run:
+    """So many failures, or so much exposure, from `start` to `time`."""
+
+    __slots__ = ("amount", "start", "time")
+
+    def __init__(self, time: float) -> None:
+        self.start = self.time = time
+        self.amount: float = 0
+
+    def add(self, start: float, time: float, amount: float) -> None:
+        self.start, self.time = min(self.start, start), max(self.time, time)
+        self.amount += amount
+
+
+class Pending:
+    """Each fault's first failure keeps its time, and its repeats are counted. Exposure coarsens with age."""
+
+    def __init__(self, seconds_per_slot: float) -> None:
+        self._width = seconds_per_slot
+        self._firsts: dict[tuple[str, str], tuple[float, str]] = {}
+        self._repeats: dict[tuple[str, str], _Run] = {}
+        self._slots: dict[float, _Run] = {}
+        self.overflowed = False
+
+    def add_failures(self, fault: str, severity: str, message: str, time: float, count: int = 1) -> None:
+        key = (fault, severity)
+        if key not in self._firsts and len(self._firsts) >= MAX_FAULTS:
+            key, self.overflowed = (OVERFLOW, severity), True
+        if key not in self._firsts:
+            self._firsts[key], count = (time, message), count - 1
+        if count:
+            (self._repeats.get(key) or self._repeats.setdefault(key, _Run(time))).add(time, time, count)
+
+    def add_exposure(self, amount: float, time: float) -> None:
+        slot = time // self._width
+        (self._slots.get(slot) or self._slots.setdefault(slot, _Run(time))).add(time, time, amount)
+        while len(self._slots) > _MAX_SLOTS:
+            fine, self._slots, self._width = self._slots, {}, 2 * self._width
+            for slot, run in fine.items():
+                self._slots.setdefault(slot // 2, _Run(run.time)).add(run.start, run.time, run.amount)
+
+    def events(self) -> list[dict[str, Any]]:
+        """Without names or ids. Where faults went unnamed, the exposure that they belong to is withheld."""
+        events: list[dict[str, Any]] = []
+        for (fault, severity), (time, message) in self._firsts.items():
+            failure = {"type": "failure", "fault": fault, "severity": severity}
+            events.append(failure | {"time": time, "message": message})
+            if run := self._repeats.get((fault, severity)):
+                events.append(failure | {"start": run.start, "time": run.time, "count": run.amount})
+        if not self.overflowed:
+            runs = self._slots.values()
+            events += [
+                {"type": "exposure", "start": one.start, "time": one.time, "amount": one.amount}
+                for one in runs
+            ]
+        return events

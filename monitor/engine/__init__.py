@@ -1,0 +1,1 @@
+"""What both runtimes share: a partition's state, its watermark, cached assessments and their scheduler."""

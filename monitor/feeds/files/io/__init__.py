@@ -1,0 +1,1 @@
+"""Files as bytes, text and JSON values, and a buffer on disk."""

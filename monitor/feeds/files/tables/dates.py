@@ -1,0 +1,165 @@
+"""Dates as trackers and spreadsheets write them. A time without a zone is taken as UTC."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from functools import lru_cache
+
+from monitor.feeds.files.report import Unreadable, shown
+from monitor.feeds.files.tables.columns import Column
+
+DAY = 86_400.0
+# A local time that is taken as UTC can be 14 hours ahead.
+MAX_AHEAD = 16 * 3600.0
+_EPOCH = date(1970, 1, 1).toordinal()
+# 1970-01-01 as a spreadsheet counts days.
+_SERIAL_EPOCH = 25_569
+_MONTH_NAMES = (
+    "january januar janvier janv enero ene jän",
+    "february februar février févr febrero",
+    "march märz mrz mär mars marzo",
+    "april avril avr abril abr",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet juil julio",
+    "august août agosto ago",
+    "september sept septembre septiembre",
+    "october oktober okt octobre octubre",
+    "november novembre noviembre",
+    "december dezember dez décembre déc diciembre dic",
+)
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
+_FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|at|de|[年月日]")
+_CLOCK = re.compile(
+    r"(?:^|t|(?<=[\s,]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
+    r"\s*(?:z\b|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_TWO_WAYS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)\b")
+
+
+def is_day_first(columns: list[Column]) -> bool:
+    """Any one date that can be read only one way settles it for the table."""
+    doubt = None
+    for column in columns:
+        for index, cell in enumerate(column.cells):
+            if match := _TWO_WAYS.match(cell):
+                first, second = int(match[1]), int(match[3])
+                if (first > 12) != (second > 12):
+                    return first > 12
+                # Where dots part a date, the day comes first.
+                if first != second and match[2] != ".":
+                    doubt = doubt or (column, index)
+    if doubt is None:
+        return True
+    column, index = doubt
+    problem = f"{shown(column.cells[index])} is ambiguous: the day or the month may come first"
+    raise column.error(index, f"{problem}; give --day-first or --month-first")
+
+
+def times(column: Column, day_first: bool, now: float) -> list[float | None]:
+    """Unix seconds, and None for an empty cell."""
+    found: list[float | None] = []
+    for index, cell in enumerate(column.cells):
+        try:
+            found.append(seconds(cell, day_first, now) if cell else None)
+        except Unreadable as error:
+            raise column.error(index, str(error)) from None
+    return found
+
+
+def required(column: Column, day_first: bool, now: float) -> list[float]:
+    found = times(column, day_first, now)
+    if None in found:
+        raise column.error(found.index(None), "the date is missing; add it, or remove the row")
+    return [time or 0.0 for time in found]
+
+
+def seconds(text: str, day_first: bool, now: float) -> float:
+    try:
+        moment = _seconds(text, day_first)
+    except (ValueError, OverflowError):
+        order = f" with the {'day' if day_first else 'month'} first" if _TWO_WAYS.match(text) else ""
+        raise Unreadable(f"{shown(text)} is not a date{order}; write it as in 2026-03-02 10:00") from None
+    if not 0 < moment <= now + MAX_AHEAD:
+        raise Unreadable(f"{shown(text)} is {'in the future' if moment > 0 else 'too long ago'}; correct it")
+    return moment
+
+
+def lone_seconds(text: str, day_first: bool | None, now: float) -> float:
+    """A date that has no column to settle the order of its day and month."""
+    return seconds(text, is_day_first([Column("", [0], [text])]) if day_first is None else day_first, now)
+
+
+def end_of(text: str | None, day_first: bool | None, now: float) -> float | None:
+    """The time that `--end` gives: a date alone means the end of that day, and it is never past now."""
+    if text is None:
+        return None
+    if text.lower() in ("now", "today"):
+        return now
+    try:
+        moment = lone_seconds(text, day_first, now)
+    except Unreadable as error:
+        raise Unreadable(f"--end: {error}") from None
+    return min(now, moment if ":" in text or moment % DAY else moment + DAY)
+
+
+def _seconds(text: str, day_first: bool) -> float:
+    if len(text) > 80:
+        raise ValueError(text)
+    if _ISO.match(text):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    day, _, rest = text.partition(" ")
+    # Days and times of day each repeat, where whole cells do not.
+    if len(day) > 5 and (time := _clock_alone(rest)) is not None:
+        return _midnight(day.lower(), day_first) + time
+    text = unicodedata.normalize("NFKC", text).lower()
+    if clock := _CLOCK.search(text):
+        return _midnight(f"{text[: clock.start()]} {text[clock.end() :]}", day_first) + _time_of_day(clock)
+    if re.fullmatch(r"[34567]\d{4}([.,]\d+)?", text):
+        return float(round((float(text.replace(",", ".")) - _SERIAL_EPOCH) * DAY))
+    if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{13}", text):
+        return float(text) / (1000 if text.isdigit() and len(text) == 13 else 1)
+    if re.fullmatch(r"\d{8}(t\d{6}z?)?|\d{4}-w\d\d", text):
+        return datetime.fromisoformat(text.upper()).replace(tzinfo=UTC).timestamp()
+    return _midnight(text, day_first)
+
+
+@lru_cache(maxsize=8192)
+def _clock_alone(text: str) -> float | None:
+    clock = _CLOCK.fullmatch(text.lower())
+    return _time_of_day(clock) if clock else None
+
+
+def _time_of_day(clock: re.Match[str]) -> float:
+    hours, minutes, second, half, sign, zone_hours, zone_minutes = clock.groups()
+    hour, rest = int(hours), float((second or "0").replace(",", "."))
+    if hour > (12 if half else 24) or int(minutes) > 59 or rest >= 61 or int(zone_hours or 0) > 14:
+        raise ValueError(clock[0])
+    if half:
+        hour = hour % 12 + (12 if half == "p" else 0)
+    zone = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
+    return (hour * 60 + int(minutes) - zone) * 60 + rest
+
+
+@lru_cache(maxsize=8192)
+def _midnight(text: str, day_first: bool) -> float:
+    figures = re.findall(r"\d+", text)
+    words = [word for word in re.findall(r"[^\W\d]+", text) if not _FILLER.fullmatch(word)]
+    if len(words) == 1 and words[0] in MONTHS and 1 <= len(figures) <= 2:
+        month = str(MONTHS[words[0]])
+        year, day, *_ = (*figures, "1") if len(figures[0]) == 4 else figures[::-1]
+    elif words or not figures:
+        raise ValueError(text)
+    elif len(figures[0]) == 4:
+        year, month, day = figures if len(figures) == 3 else (*figures, "1")
+    else:
+        first, second, year = figures
+        day, month = (first, second) if day_first else (second, first)
+    if len(year) not in (2, 4):
+        raise ValueError(text)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    return (date(century + int(year), int(month), int(day)).toordinal() - _EPOCH) * DAY

@@ -1,0 +1,236 @@
+"""Tables without dates as events. Their exposure is laid out on the clock from Unix second 0."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, pairwise
+
+from monitor.events import Event, Exposure, Failure, Release, Triage
+from monitor.events.release_key import ReleaseKey
+from monitor.events.types import MAX_AMOUNT, Severity
+from monitor.feeds.files.bugs import Outcome
+from monitor.feeds.files.context import Context, checked_name
+from monitor.feeds.files.report import Unreadable, many, shown
+from monitor.feeds.files.tables import dates, numbers
+from monitor.feeds.files.tables.columns import Table
+from monitor.feeds.files.tables.growth import (
+    FIGURES,
+    Growth,
+    check_no_hidden_count,
+    read_growth,
+    with_indicator,
+)
+from monitor.feeds.files.tables.roles import COUNTS
+from monitor.feeds.files.tables.rows import by_period, filled_in, oldest_first
+from monitor.feeds.files.tables.triage import gravest_of, outcomes_of
+from monitor.feeds.files.tables.usage import warn_of_unknown_usage
+
+SOURCE = "table"
+LAST_SECOND = 1e9
+_OF_TRIAGE = ("priority", "severity", "status", "resolution")
+
+
+def read_undated(table: Table, context: Context) -> Iterator[Event]:
+    """Checks the whole table, then gives its events."""
+    given, comma = context.options.columns, context.options.decimal_comma
+    if comma is None:
+        figures = [table.columns[role] for role in FIGURES if role in table.columns]
+        comma = numbers.uses_decimal_comma(figures, table.semicolons)
+    if "count" not in given:
+        table = with_indicator(table)
+        if not table.columns.keys() & {*COUNTS, "number"}:
+            check_no_hidden_count(table)
+    order = next((role for role in ("date", "period") if role in table.columns), None)
+    histories, judged = {}, {}
+    for key, part in _releases(table, context).items():
+        part = _by_date(part, context) if order == "date" else by_period(part) if order else part
+        if part.columns.keys() & {"count", "total"} and (order or "amount" in part.columns):
+            part = filled_in(part, context)
+        growth = read_growth(part, comma)
+        _check_not_numbered(part, growth, context)
+        histories[key] = _until(growth, context.options.end)
+        _check_same_history(key, histories[key], context)
+        if growth.exact and part.columns.keys() & _OF_TRIAGE:
+            judged[key] = list(
+                zip(gravest_of(part, context), outcomes_of(part, [False] * len(part.rows)), strict=True)
+            )
+    faults = sum(sum(growth.within) + sum(growth.on_end) for growth in histories.values())
+    ordered = [(table.columns[order], "the order")] if order else []
+    triaged = [
+        (table.columns[role], role) for role in (*_OF_TRIAGE, "type") if judged and role in table.columns
+    ]
+    said = [
+        f"{many(len(table.rows), 'row')}, {many(faults, 'fault')}",
+        table.account([*ordered, *growth.read, *triaged, *table.names()]),
+        "" if table.columns.keys() & COUNTS else "each row is one failure",
+        "" if table.usage or order else "each row is one unit of time",
+    ]
+    context.note("; ".join(filter(None, said)))
+    _warn(table, growth, context)
+    for key, growth in histories.items():
+        if len(growth.ends) > len(context.report.tables.get(key, ("", []))[1]):
+            context.report.tables[key] = (context.label, growth.ends)
+    return chain.from_iterable(
+        _events(key, growth, judged.get(key, []), context) for key, growth in histories.items()
+    )
+
+
+def _by_date(table: Table, context: Context) -> Table:
+    column, day_first = table.columns["date"], context.options.day_first
+    day_first = dates.is_day_first([column]) if day_first is None else day_first
+    return table.part(oldest_first(dates.required(column, day_first, context.now)))
+
+
+def _releases(table: Table, context: Context) -> dict[ReleaseKey, Table]:
+    release = table.releases[0] if table.releases else None
+    columns = [table.columns.get("product"), release, table.columns.get("stage")]
+    columns = [column if column and any(column.cells) else None for column in columns]
+    if not any(columns):
+        return {context.key: table}
+    flags = (context.options.product, context.options.release, context.options.stage)
+    groups: dict[ReleaseKey, list[int]] = {}
+    for index, row in enumerate(table.rows):
+        names = list(context.key)
+        for at, column in enumerate(columns):
+            if column:
+                names[at] = checked_name(column.cells[index], f"row {row}") or flags[at] or ""
+                if not names[at]:
+                    raise column.error(
+                        index, f"the cell is empty; name the {ReleaseKey._fields[at]} in every row"
+                    )
+        groups.setdefault(ReleaseKey(*names), []).append(index)
+    for name, flag, column in zip(ReleaseKey._fields, flags, columns, strict=True):
+        if flag and column:
+            context.note(f"rows that name their own {name} keep it; to ignore that, give --column {name}=")
+    return {key: table.part(indexes) for key, indexes in groups.items()}
+
+
+def _check_not_numbered(table: Table, growth: Growth, context: Context) -> None:
+    column = table.columns.get("interval")
+    if not column or growth.exact or "interval" in context.options.columns or len(growth.widths) < 5:
+        return
+    if growth.widths == list(range(1, len(growth.widths) + 1)):
+        raise Unreadable(
+            f"column {shown(column.header)} is ambiguous: 1, 2, 3, ... could number the intervals or be"
+            f" their lengths; give {column.flag('time')} for numbers or {column.flag('interval')} for lengths"
+        )
+
+
+def _warn(table: Table, growth: Growth, context: Context) -> None:
+    """The headers are believed, and the user is told where the values speak against them."""
+    columns, given = table.columns, context.options.columns
+    if "period" in columns:
+        warn_of_unknown_usage(table, context)
+    for role, other, values in (("interval", "time", growth.widths), ("count", "total", growth.within)):
+        if role in columns and role not in given and other not in columns and _only_grows(values):
+            name, flag = shown(columns[role].header), columns[role].flag(other)
+            context.note(f"warning: {name} never falls; if it is cumulative, give {flag}")
+
+
+def _only_grows(values: Sequence[float]) -> bool:
+    return all(before <= after for before, after in pairwise(values)) and len(set(values)) >= 8
+
+
+def _until(growth: Growth, end: str | None) -> Growth:
+    """Add the quiet stretch up to `--end`."""
+    if end is None:
+        return growth
+    if not growth.exact:
+        raise Unreadable("--end does not apply to counts; add a row with a count of 0 for the quiet stretch")
+    try:
+        total = float(end)
+    except ValueError:
+        total = math.nan
+    if not growth.ends[-1] <= total <= MAX_AMOUNT:
+        raise Unreadable(
+            f"--end {shown(end)} does not fit a table without dates; give the total exposure, a number of"
+            f" at least {growth.ends[-1]:.10g}"
+        )
+    return replace(
+        growth,
+        widths=[*growth.widths, total - growth.ends[-1]],
+        ends=[*growth.ends, total],
+        within=[*growth.within, 0],
+        on_end=[*growth.on_end, 0],
+    )
+
+
+def _check_same_history(key: ReleaseKey, growth: Growth, context: Context) -> None:
+    """Rows are told apart by their order, so two histories under one name would hide each other's faults."""
+    label, ends = context.report.tables.get(key, ("", []))
+    shared = min(len(ends), len(growth.ends)) - 1
+    if shared > 0 and not all(map(math.isclose, ends[:shared], growth.ends)):
+        raise Unreadable(
+            f"release {shown(key.release)} was already read, with other times, from {label};"
+            " give each history its own file name or --release"
+        )
+
+
+def _scale(ends: list[float]) -> float:
+    """Seconds for one unit of exposure: a power of two, so that nothing is rounded either way.
+
+    The first interval fixes it, so that a longer export has the same times.
+    """
+    first = next(end for end in ends if end > 0)
+    power = min(1 - math.frexp(first)[1], math.frexp(LAST_SECOND / ends[-1])[1] - 1)
+    return math.ldexp(1.0, power)
+
+
+def _events(
+    key: ReleaseKey, growth: Growth, judged: list[tuple[Severity | None, Outcome | None]], context: Context
+) -> Iterator[Event]:
+    product, release, stage = key
+    scale = _scale(growth.ends)
+    times = [end * scale for end in growth.ends]
+    starts = [0.0, *times]
+    number = 0
+    for row, (within, on_end) in enumerate(zip(growth.within, growth.on_end, strict=True)):
+        if within:
+            yield from context.counted(key, SOURCE, f"row-{row + 1}", starts[row], times[row], within)
+        if on_end:
+            number += 1
+            severity, outcome = judged[row] if judged else (None, None)
+            yield Failure(
+                product=product,
+                release=release,
+                stage=stage,
+                source=SOURCE,
+                id=f"failure-{number}",
+                time=times[row],
+                severity=severity or "major",
+            )
+            if outcome:
+                # A tie goes to `open`, so a decision must come after the last failure.
+                yield Triage(
+                    **key._asdict(),
+                    source=SOURCE,
+                    time=times[-1] + 0.001,
+                    fault=f"failure-{number}",
+                    status="invalid" if outcome == "other work" else outcome,
+                    severity=severity,
+                )
+    if growth.unit:
+        yield Release(**key._asdict(), source=SOURCE, time=times[-1], unit=growth.unit)
+    # The last row may still grow, so it is a running total, which a longer export replaces.
+    last = 0 if growth.exact else max(row for row, time in enumerate(times) if time > starts[row])
+    yield Exposure(
+        product=product,
+        release=release,
+        stage=stage,
+        source=SOURCE,
+        start=starts[last],
+        time=times[-1],
+        amount=growth.ends[-1] if growth.exact else growth.widths[last],
+        running=True,
+    )
+    for row in range(last):
+        yield Exposure(
+            product=product,
+            release=release,
+            stage=stage,
+            source=SOURCE,
+            id=f"row-{row + 1}",
+            start=starts[row],
+            time=times[row],
+            amount=growth.widths[row],
+        )

@@ -1,0 +1,1 @@
+"""Names a fault from its stack trace, on the standard library alone."""

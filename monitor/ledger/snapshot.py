@@ -1,0 +1,98 @@
+"""Reads a release's history off its ledger."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.ledger.product import ProductLedger
+from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.resolved import Resolved, resolve
+from monitor.ledger.series import Curve, Series, curve_of
+from monitor.ledger.timing import Timing, timing_of
+from monitor.reliability.history import Floats, History
+
+# Strays from well before a release began cannot be its own.
+STRAY_REACH = 7 * 86_400.0
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A release at one moment, from `origin`, the time of its first event."""
+
+    exposure: Curve
+    timing: Timing
+    faults: Resolved
+    change_times: Floats
+    change_lines: Floats
+    origin: float
+
+    def pace(self, seconds: float) -> float:
+        """Exposure per second, over so many seconds up to the latest report."""
+        curve = self.timing.cautious
+        seconds = min(seconds, curve.latest - self.origin)
+        return (curve.total - float(curve.at(curve.latest - seconds))) / seconds if seconds > 0 else 0.0
+
+    @cached_property
+    def history(self) -> History:
+        """Everything reported so far, as it was reported: what the totals and the models speak of."""
+        return self._history(self.exposure, self.exposure.total, self.origin)
+
+    def settled(self, cut: float) -> History:
+        """What the verdict rests on: the exposure up to the time `cut`, cautiously timed, and every fault.
+
+        Faults that came later stand at its end.
+        """
+        end, timing = float(self.exposure.at(cut)), self.timing
+        if (
+            end == self.exposure.total
+            and timing.blind_until == self.origin
+            and timing.cautious is self.exposure
+        ):
+            return self.history
+        return self._history(timing.cautious, end, timing.blind_until)
+
+    def _history(self, curve: Curve, end: float, blind_until: float) -> History:
+        first = self.faults.first
+        ends = np.minimum(curve.at(np.maximum(first, blind_until)), end)
+        return History(
+            end,
+            starts=np.where(first < blind_until, 0.0, np.minimum(curve.at(self.faults.start), ends)),
+            ends=ends,
+            counts=self.faults.weight,
+            change_at=np.minimum(curve.at(np.maximum(self.change_times, blind_until)), end),
+            change_lines=self.change_lines,
+        )
+
+
+def counted(release: ReleaseLedger, sources: Collection[str]) -> list[Series]:
+    """The exposure of `sources`, or of all if none is named."""
+    return [release.exposure[name] for name in sorted(release.exposure) if not sources or name in sources]
+
+
+def read(
+    product: ProductLedger,
+    release: ReleaseLedger,
+    sources: Collection[str] = (),
+    strays: Sequence[ReleaseLedger] = (),
+) -> Snapshot:
+    """Read a release, counting the exposure of `sources`, and the failures of `strays` as its own."""
+    series, triage = counted(release, sources), product.decisions.holding_for
+    origin = release.first if release.first < math.inf else 0.0
+    others = [(stray.faults, triage(*stray.key[1:])) for stray in strays]
+    faults = resolve(release.faults, triage(*release.key[1:]), others, origin - STRAY_REACH)
+    origin = float(faults.start.min(initial=origin))
+    exposure, changes = curve_of(series, origin), curve_of([release.lines] if release.lines else [], origin)
+    change_times = release.lines.reports() if release.lines else np.empty(0)
+    return Snapshot(
+        exposure=exposure,
+        timing=timing_of(series, exposure, origin),
+        faults=faults,
+        change_times=change_times,
+        change_lines=np.diff(changes.at(change_times), prepend=0.0).clip(min=0.0),
+        origin=origin,
+    )

@@ -1,0 +1,1 @@
+"""Connections to the brokers: settings, security, topics, readers and writers."""

@@ -1,0 +1,155 @@
+"""Connects to the brokers and creates topics, with errors that say what is wrong."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import re
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.client import AIOKafkaClient
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.protocol.metadata import MetadataRequest
+
+from monitor.runtime.kafka.client.settings import PREFIX, SetupError
+
+INPUT_PARTITIONS = 4
+# What a broker takes by default is 1 MiB with all overheads.
+MAX_RECORD = 900_000
+
+
+def quieten_libraries() -> None:
+    """They log every retry, and whole records at the debug level. What matters is logged here instead."""
+    for name in ("aiokafka", "faust", "mode"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_not_abandoned_request)
+
+
+def _is_not_abandoned_request(record: logging.LogRecord) -> bool:
+    """A request that was given up on still fails later, in a task of aiokafka's that nothing awaits."""
+    return not (record.exc_info and isinstance(record.exc_info[1], errors.KafkaError))
+
+
+def check_name(what: str, name: str, longest: int = 249) -> str:
+    if not re.fullmatch(rf"[A-Za-z0-9._-]{{1,{longest}}}", name) or name in (".", ".."):
+        raise SetupError(
+            f"{name!r} cannot be the name of a {what}: use up to {longest} letters, digits, '.', '_' and '-'"
+        )
+    return name
+
+
+def describe(error: BaseException) -> str:
+    text, kind = str(error), type(error).__name__
+    return text if kind in text else f"{kind}: {text}".removesuffix(": ")
+
+
+async def reach(client: Mapping[str, Any]) -> None:
+    """Raise ConnectionError with the cause if no broker answers; aiokafka only says that none did."""
+    options = {name: value for name, value in client.items() if name != "bootstrap_servers"}
+    cause = ""
+    for host, port, _ in collect_hosts(client["bootstrap_servers"]):
+        try:
+            connection = await create_conn(host, port, **options)
+            try:
+                await connection.send(MetadataRequest([]))
+                return
+            finally:
+                connection.close()
+        except (OSError, errors.KafkaError, ValueError) as error:
+            cause = describe(error)
+    raise ConnectionError(
+        f"cannot reach Kafka at {','.join(client['bootstrap_servers'])} ({cause}); "
+        f"check the address, and the {PREFIX}* settings for TLS and SASL"
+    )
+
+
+@asynccontextmanager
+async def administer(client: Mapping[str, Any]) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**client)
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
+
+
+async def partition_counts(admin: AIOKafkaAdminClient, topics: Sequence[str]) -> dict[str, int]:
+    """Of those that exist. Asking by name would have some brokers create the rest, in the wrong shape."""
+    described = await admin.describe_topics()
+    return {one["topic"]: len(one["partitions"]) for one in described if one["topic"] in topics}
+
+
+async def ensure_topic(
+    admin: AIOKafkaAdminClient,
+    topic: str,
+    partitions: int,
+    replication: int | None,
+    config: Mapping[str, str] | None = None,
+) -> int:
+    """Create a topic unless it exists, and return its number of partitions."""
+    if found := (await partition_counts(admin, [topic])).get(topic):
+        return found
+    replication = replication or min(3, len((await admin.describe_cluster())["brokers"]))
+    # Hosted clusters refuse some settings, of which only the cleanup policy is essential.
+    essential = {name: value for name, value in (config or {}).items() if name == "cleanup.policy"}
+    for attempt in (dict(config or {}), essential):
+        new = NewTopic(topic, partitions, replication, topic_configs=attempt)
+        [(_, code, *problem)] = (await admin.create_topics([new])).topic_errors
+        if (error := errors.for_code(code)) not in (
+            errors.PolicyViolationError,
+            errors.InvalidConfigurationError,
+        ):
+            break
+    if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+        if error.retriable:
+            raise error(topic)
+        raise SetupError(
+            f"cannot create the topic {topic} ({error.__name__}: {' '.join(filter(None, problem))}); "
+            f"create it as docs/kafka.md says, or check {PREFIX}REPLICATION_FACTOR and this user's rights"
+        )
+    for _ in range(100):
+        if found := (await partition_counts(admin, [topic])).get(topic):
+            return found
+        await asyncio.sleep(0.1)
+    raise errors.UnknownTopicOrPartitionError(topic)
+
+
+@asynccontextmanager
+async def producing(client: Mapping[str, Any], **options: object) -> AsyncIterator[AIOKafkaProducer]:
+    """An idempotent producer. It retries for ever, so each wait on it needs a timeout."""
+    producer = AIOKafkaProducer(**client, **options, enable_idempotence=True)
+    try:
+        await producer.start()
+        yield producer
+    finally:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(producer.stop(), 2)
+        await producer.client.close()
+
+
+@asynccontextmanager
+async def consuming(client: Mapping[str, Any], **options: object) -> AsyncIterator[AIOKafkaConsumer]:
+    """A consumer whose partitions are assigned by hand."""
+    defaults = {"enable_auto_commit": False, "auto_offset_reset": "earliest", "fetch_max_wait_ms": 20}
+    consumer = AIOKafkaConsumer(**client, **defaults | options)
+    try:
+        await consumer.start()
+        yield consumer
+    finally:
+        # Stopping awaits tasks that it has cancelled, and that must not pass for the caller's cancellation.
+        stopping = asyncio.create_task(consumer.stop())
+        await asyncio.wait([stopping], timeout=2)
+
+
+@asynccontextmanager
+async def connected(client: Mapping[str, Any]) -> AsyncIterator[AIOKafkaClient]:
+    connection = AIOKafkaClient(**client)
+    try:
+        await connection.bootstrap()
+        yield connection
+    finally:
+        await connection.close()

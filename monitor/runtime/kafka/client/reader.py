@@ -1,0 +1,59 @@
+"""Reads given offsets of a topic, outside any consumer group."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Mapping
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from monitor.runtime.kafka.client.retry import steady
+
+_SLICE = 0.05
+
+
+class Reader:
+    def __init__(self, consumer: AIOKafkaConsumer, timeout: float) -> None:
+        self._consumer = consumer
+        self._timeout = timeout
+        self._turn = asyncio.Lock()
+
+    async def end(self, topic: str, partition: int) -> int:
+        [end] = (await self._consumer.end_offsets([TopicPartition(topic, partition)])).values()
+        return int(end)
+
+    async def read(
+        self, topic: str, wanted: Mapping[int, range], take: Callable[[ConsumerRecord], None]
+    ) -> None:
+        """Call `take` with each record that is left at the `wanted` offsets of each partition, in order."""
+        unread = {TopicPartition(topic, number): offsets for number, offsets in wanted.items() if offsets}
+        if not unread:
+            return
+        async with self._turn:
+            self._consumer.assign(list(unread))
+            for place, offsets in unread.items():
+                self._consumer.seek(place, offsets.start)
+            try:
+                while unread:
+                    records, rested_at = await self._fetch(unread), steady()
+                    for record in records:
+                        if record.offset in wanted[record.partition]:
+                            take(record)
+                        if steady() - rested_at > _SLICE:
+                            await asyncio.sleep(0)
+                            rested_at = steady()
+            finally:
+                self._consumer.unsubscribe()
+
+    async def _fetch(self, unread: dict[TopicPartition, range]) -> list[ConsumerRecord]:
+        """The next records. Partitions that have been read to their end leave `unread`."""
+        records: list[ConsumerRecord] = []
+        async with asyncio.timeout(self._timeout):
+            while unread and not records:
+                fetched = await self._consumer.getmany(*unread, timeout_ms=100)
+                records = [record for part in fetched.values() for record in part]
+                for place, offsets in list(unread.items()):
+                    if await self._consumer.position(place) >= offsets.stop:
+                        self._consumer.pause(place)
+                        del unread[place]
+        return records

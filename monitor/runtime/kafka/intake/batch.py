@@ -1,0 +1,110 @@
+"""Turns input records into each home's journal message, and bad events into dead letters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+
+import orjson
+from aiokafka import ConsumerRecord
+
+from monitor.events import Event
+from monitor.feeds import live
+from monitor.feeds.parsed import Parsed, Rejected
+from monitor.ledger.serialization import FORMAT
+from monitor.policy.feeds import Feeds
+from monitor.runtime.kafka.journal.messages import Message, OffsetRange
+from monitor.runtime.kafka.layout import home_of
+
+# A worker's event loop stands still while it folds its share of a batch.
+_MOST_EVENTS = 8000
+_MOST_SHOWN = 8192
+
+
+class Batch:
+    """Every home gets a message, with or without events: it says how far the input has been read."""
+
+    def __init__(self, homes: int, feeds: Feeds, now: float) -> None:
+        self.shares = {home: Message([], now, homes, []) for home in range(homes)}
+        self.dead_letters: list[bytes] = []
+        self.first_problem = ""
+        self.unknown: set[str] = set()
+        self.accepted = 0
+        self._feeds = feeds
+        self._now = now
+
+    @property
+    def spans(self) -> list[OffsetRange]:
+        return self.shares[0].spans
+
+    @property
+    def full(self) -> bool:
+        return self.accepted + len(self.dead_letters) >= _MOST_EVENTS
+
+    def add(self, span: OffsetRange, records: Iterator[ConsumerRecord]) -> int:
+        """Take the records of `span` until the batch is full, and return the offset that it reached."""
+        parsed, feeds, now, topic = Parsed(unknown=self.unknown), self._feeds, self._now, span.source.topic
+        events, end, room = parsed.events, span.end, _MOST_EVENTS - self.accepted - len(self.dead_letters)
+        offsets: list[int] = []
+        for record in records:
+            if record.value is None:
+                continue
+            live.parse_record(topic, record.value, record.headers, feeds, now, parsed)
+            if parsed.rejected:
+                room -= len(parsed.rejected)
+                self._reject(record, parsed)
+            offsets += [record.offset] * (len(events) - len(offsets))
+            if len(events) >= room:
+                end = record.offset + 1
+                break
+        self._share(span._replace(end=end), events, offsets)
+        return end
+
+    def _reject(self, record: ConsumerRecord, parsed: Parsed) -> None:
+        place = f"offset {record.offset} in partition {record.partition} of {record.topic}"
+        self.first_problem = self.first_problem or f"{place}: {str(parsed.rejected[0])[:500]!r}"
+        for rejected in parsed.rejected:
+            self.dead_letters.append(_dead_letter(record, rejected, self._now))
+            if rejected.stray is not None:
+                parsed.events.append(rejected.stray)
+                self.accepted -= 1
+        parsed.rejected.clear()
+
+    def _share(self, span: OffsetRange, events: list[Event], offsets: list[int]) -> None:
+        homes, places = len(self.shares), []
+        for message in self.shares.values():
+            message.spans.append(span._replace(offsets=[]))
+            places.append((message.events, message.spans[-1].offsets))
+        for event, offset in zip(events, offsets, strict=True):
+            its_events, its_offsets = places[home_of(event.product, homes)]
+            its_events.append(event)
+            its_offsets.append(offset)
+        self.accepted += len(events)
+
+
+def _dead_letter(record: ConsumerRecord, rejected: Rejected, now: float) -> bytes:
+    data = rejected.data
+    try:
+        text = data if isinstance(data, str) else json.dumps(data, ensure_ascii=False)
+    except (TypeError, ValueError, RecursionError):
+        data = None
+    if data is None:
+        text = record.value[: _MOST_SHOWN * 4 + 4].decode(errors="replace")
+    return orjson.dumps(
+        {
+            "format": FORMAT,
+            "time": now,
+            "reason": _shown(str(rejected)),
+            "field": rejected.field and _shown(rejected.field),
+            "topic": record.topic,
+            "partition": record.partition,
+            "offset": record.offset,
+            "event": _shown(text),
+            "truncated": len(text) > _MOST_SHOWN,
+        }
+    )
+
+
+def _shown(text: str) -> str:
+    """Bounded, and without the lone surrogates that JSON cannot carry."""
+    return text[:_MOST_SHOWN].encode(errors="replace").decode()

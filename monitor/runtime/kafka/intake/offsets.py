@@ -1,0 +1,45 @@
+"""Where intake goes on reading: committed offsets, with a note of what they were committed for.
+
+They are only a hint, since each home knows what it has had. One that expired, was set by hand, or belongs
+to an earlier topic or journal is ignored, and the partition is read again from its beginning.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import suppress
+
+from aiokafka import OffsetAndMetadata, TopicPartition, errors
+from aiokafka.admin import AIOKafkaAdminClient
+
+from monitor.ledger.serialization import FORMAT
+from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic
+
+
+async def fetch(
+    admin: AIOKafkaAdminClient, group: str, places: list[TopicPartition] | None = None
+) -> dict[TopicPartition, OffsetAndMetadata]:
+    """By default those of every partition. A new cluster takes a moment to choose the group's coordinator."""
+    for _ in range(25):
+        with suppress(errors.GroupCoordinatorNotAvailableError, errors.GroupLoadInProgressError):
+            return dict(await admin.list_consumer_group_offsets(group, None, places))
+        await asyncio.sleep(0.2)
+    raise errors.GroupCoordinatorNotAvailableError(group)
+
+
+def note(journal: Topic, homes: int, source: PartitionId) -> str:
+    return f"{_lead(journal)}{homes}/{source.id}"
+
+
+def homes_noted(committed: Iterable[OffsetAndMetadata], journal: Topic) -> set[int]:
+    notes = (one.metadata or "" for one in committed)
+    return {int(text.split("/")[3]) for text in notes if text.startswith(_lead(journal))}
+
+
+def is_ours(committed: OffsetAndMetadata) -> bool:
+    return bool((committed.metadata or "").startswith("relmon/"))
+
+
+def _lead(journal: Topic) -> str:
+    return f"relmon/{FORMAT}/{journal.id}/"

@@ -1,0 +1,1 @@
+"""The partitions that a worker owns: their recovery, checkpoints and watermarks."""

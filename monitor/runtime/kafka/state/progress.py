@@ -1,0 +1,98 @@
+"""What a home has had of the journal and of each input partition, and what it is known to have missed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import orjson
+
+from monitor.events import Event
+from monitor.runtime.kafka.client.settings import PREFIX
+from monitor.runtime.kafka.client.topic_metadata import PartitionId
+from monitor.runtime.kafka.journal.messages import Message, OffsetRange
+
+
+class Loss(NamedTuple):
+    """Records that were gone before they were read. Any of them may have held a failure."""
+
+    where: str
+    start: int
+    end: int
+    noticed: float
+
+    def __str__(self) -> str:
+        accept = datetime.fromtimestamp(math.ceil(self.noticed), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return (
+            f"records {self.start} to {self.end - 1} in {self.where} were lost before they were read, so "
+            f"failures may be missing: send them again if you can, then restart the workers with "
+            f"{PREFIX}ACCEPT_LOSS={accept}"
+        )
+
+
+@dataclass
+class Progress:
+    """`cursor` is the next offset of the journal, and `marks` the next offset of each input partition.
+
+    `found` has, for each input topic, its id and its number of partitions when it was first read. What those
+    partitions had lost by then is no loss; every other partition has to start at offset 0.
+    """
+
+    journal_id: str
+    homes: int
+    cursor: int = 0
+    marks: dict[PartitionId, int] = field(default_factory=dict)
+    found: dict[str, tuple[str, int]] = field(default_factory=dict)
+    losses: list[Loss] = field(default_factory=list)
+
+    def admit(self, message: Message) -> list[Event]:
+        """The events of a message that have not been had before, however the batches were cut."""
+        if not message.spans:
+            return message.events
+        new: list[Event] = []
+        at = 0
+        for span in message.spans:
+            mark, events = self._advance(span, message.arrived), message.events[at : at + len(span.offsets)]
+            at += len(events)
+            if mark > span.start:
+                events = [event for event, offset in zip(events, span.offsets, strict=True) if offset >= mark]
+            new += events
+        return new
+
+    def _advance(self, span: OffsetRange, now: float) -> int:
+        """Move a source's mark past a span, and return where it stood."""
+        source = span.source
+        if (mark := self.marks.get(source)) is None:
+            first_id, partitions = self.found.setdefault(source.topic, (source.id, span.partitions))
+            mark = (
+                span.start if span.opening and source.id == first_id and source.partition < partitions else 0
+            )
+        if span.rewound and mark > span.start:
+            self.lose(str(source), span.start, mark, now)
+            mark = span.start
+        self.lose(str(source), mark, span.start, now)
+        self.marks[source] = max(mark, span.end)
+        return mark
+
+    def lose(self, where: str, start: int, end: int, now: float) -> None:
+        if start >= end:
+            return
+        # A loss that goes on from the last is one loss.
+        for earlier in [loss for loss in self.losses if loss.where == where and loss.end == start]:
+            self.losses.remove(earlier)
+            start = earlier.start
+        self.losses.append(Loss(where, start, end, now))
+
+    def dump(self) -> bytes:
+        marks = [[*source, mark] for source, mark in self.marks.items()]
+        return orjson.dumps(vars(self) | {"marks": marks, "losses": [tuple(loss) for loss in self.losses]})
+
+    @classmethod
+    def load(cls, stored: bytes) -> Progress:
+        fields = orjson.loads(stored)
+        fields["marks"] = {PartitionId(*source): mark for *source, mark in fields["marks"]}
+        fields["found"] = {topic: tuple(first) for topic, first in fields["found"].items()}
+        fields["losses"] = [Loss(*loss) for loss in fields["losses"]]
+        return cls(**fields)

@@ -1,0 +1,1 @@
+"""Every HTTP route, in and out, with authentication and forwarding to peers."""

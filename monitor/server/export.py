@@ -1,0 +1,54 @@
+"""The route that writes the whole state out as events."""
+
+import asyncio
+from collections.abc import Iterator
+
+import orjson
+from aiohttp import web
+
+from monitor.engine.errors import Unavailable
+from monitor.engine.fleet import Fleet
+from monitor.ledger.export import export_product, export_release
+from monitor.ledger.ledger import Ledger
+from monitor.server.peers import ask, others
+from monitor.server.site import SITE
+
+routes = web.RouteTableDef()
+PATH = "/api/v1/export"
+
+
+def lines(ledger: Ledger) -> Iterator[bytes]:
+    """JSON Lines, a release at a time: each is taken whole, at one moment."""
+    for product in list(ledger.products.values()):
+        for release in list(product.releases.values()):
+            yield b"".join(orjson.dumps(event) + b"\n" for event in export_release(product, release))
+        yield b"".join(orjson.dumps(event) + b"\n" for event in export_product(product))
+
+
+@routes.get(PATH)
+async def export(request: web.Request) -> web.StreamResponse:
+    site, peers = request.app[SITE], others(request, None)
+    ledgers = _ledgers(site.fleet, site.runtime.unready())
+    response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
+    await response.prepare(request)
+    try:
+        for part in (part for ledger in ledgers for part in lines(ledger) if part):
+            await response.write(part)
+            await asyncio.sleep(0)
+        for peer in peers:
+            async with ask(request, peer, PATH, {}) as answer:
+                async for part in answer.content.iter_any():
+                    await response.write(part)
+        if ledgers != _ledgers(site.fleet, site.runtime.unready()) or peers != others(request, None):
+            raise Unavailable("releases moved between workers")
+    except Unavailable:
+        # The status has gone out already, and half a backup must not end like a whole one.
+        if request.transport:
+            request.transport.abort()
+    return response
+
+
+def _ledgers(fleet: Fleet, unready: str | None) -> list[Ledger]:
+    if unready:
+        raise Unavailable(f"no export yet: {unready}")
+    return [fleet.ledger(home) for home in fleet.homes]

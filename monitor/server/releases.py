@@ -1,0 +1,117 @@
+"""The routes that answer for releases, on any worker for all of them."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+import orjson
+from aiohttp import web
+
+from monitor.assessment.estimates.fit_input import fit_input_of
+from monitor.assessment.result import Overview
+from monitor.assessment.verdict.decide import conditions_of
+from monitor.assessment.verdict.fault_list import list_faults
+from monitor.engine.cache import CacheEntry
+from monitor.server.auth import refuse
+from monitor.server.peers import LOCAL, ask, others
+from monitor.server.site import SITE, Site
+
+routes = web.RouteTableDef()
+PATH = "/api/v1/releases"
+VIEWS = ("full", "summary", "detail", "faults")
+_NAMES = ("product", "release", "stage")
+# A reader of a few releases waits this long for their fits; the verdict never depends on them.
+_FEW, _PATIENCE = 8, 1.0
+_SLICE = 0.02
+_LARGE = 2**18
+_MOST_FAULTS = 10_000
+
+
+@routes.get(PATH)
+async def releases(request: web.Request) -> web.Response:
+    query = {name: request.query[name] for name in (*_NAMES, "view") if name in request.query}
+    if (view := query.get("view", "full")) not in VIEWS:
+        return refuse(400, f"view: {view[:40]!r} is not known; use {', '.join(VIEWS)}")
+    if view in ("detail", "faults") and not ("product" in query and "release" in query):
+        return refuse(400, f"view={view} is for one release; give its product and release")
+    # One release a line, which lets a worker merge its peers' answers without reading them whole.
+    body = b'{"releases":[\n' + b",\n".join(await gather(request, query)) + b"\n]}\n"
+    response = web.Response(body=body, content_type="application/json", zlib_executor_size=_LARGE)
+    if len(body) > _LARGE and LOCAL not in request.headers:
+        response.enable_compression()
+    return response
+
+
+async def lookup(request: web.Request, product: str, release: str, stage: str) -> Overview | None:
+    """One release's verdict, from whichever worker owns it. None if it has never been seen."""
+    found = await gather(request, {"product": product, "release": release, "stage": stage, "view": "summary"})
+    return cast(Overview, orjson.loads(found[0])) if found else None
+
+
+async def gather(request: web.Request, query: Mapping[str, str]) -> list[bytes]:
+    """The matching releases of all workers as JSON, in order."""
+    site, peers = request.app[SITE], others(request, query.get("product"))
+    if not peers:
+        return await _own(site, query)
+    parts = await asyncio.gather(_own(site, query), *(_of_peer(request, peer, query) for peer in peers))
+    merged: dict[tuple[str, ...], tuple[bool, bytes]] = {}
+    for line in (line for part in parts for line in part):
+        release = orjson.loads(line)
+        key, known = tuple(release[name] for name in _NAMES), release["verdict"] != "unknown"
+        # In a handover two workers may both answer, and the one in doubt is the one to believe.
+        merged[key] = min(merged.get(key, (known, line)), (known, line))
+    return [merged[key][1] for key in sorted(merged)]
+
+
+async def _of_peer(request: web.Request, peer: str, query: Mapping[str, str]) -> list[bytes]:
+    async with ask(request, peer, PATH, query) as response:
+        return [line.rstrip(b",") for line in (await response.read()).split(b"\n")[1:-2] if line]
+
+
+async def _own(site: Site, query: Mapping[str, str]) -> list[bytes]:
+    fleet, view = site.fleet, query.get("view", "full")
+    entries = fleet.find(*(query.get(name) for name in _NAMES))
+    if view in ("full", "detail"):
+        await _await_fits(site, entries)
+    show: Callable[[CacheEntry], Any] = fleet.assessment if view in ("full", "detail") else fleet.overview
+    lines, pause = [], time.monotonic() + _SLICE
+    for entry in entries:
+        more = (
+            await _detail(site, entry)
+            if view == "detail"
+            else _faults(site, entry)
+            if view == "faults"
+            else {}
+        )
+        if fleet.holds(entry):
+            lines.append(orjson.dumps(show(entry) | more))
+        if time.monotonic() > pause:
+            await asyncio.sleep(0)
+            pause = time.monotonic() + _SLICE
+    return lines
+
+
+async def _await_fits(site: Site, entries: list[CacheEntry]) -> None:
+    stale = [entry for entry in entries if entry in site.fleet.to_estimate or not entry.estimates_are_current]
+    if 0 < len(stale) <= _FEW:
+        await asyncio.wait(
+            [asyncio.ensure_future(site.background.estimate(one)) for one in stale], timeout=_PATIENCE
+        )
+
+
+async def _detail(site: Site, entry: CacheEntry) -> dict[str, Any]:
+    from monitor.publish.charts import charts
+
+    fit_input = fit_input_of(entry.lineage, entry.release)
+    return {
+        "policy": fit_input.policy.model_dump(mode="json"),
+        "charts": await site.background.call(charts, fit_input, entry.starts),
+    }
+
+
+def _faults(site: Site, entry: CacheEntry) -> dict[str, Any]:
+    conditions = conditions_of(entry.lineage, entry.release, site.fleet.clock())
+    return {"fault_list": list_faults(conditions, conditions.open | True, _MOST_FAULTS)}
