@@ -2,7 +2,16 @@
 
 from typing import cast
 
-from monitor.assessment.result import Assessment, Check, Decision, Estimates, Overview, ReadyForecast, Summary
+from monitor.assessment.result import (
+    Advice,
+    Assessment,
+    Check,
+    Decision,
+    Estimates,
+    Overview,
+    ReadyForecast,
+    Summary,
+)
 from monitor.assessment.words import about, counted, moment, rounded, sentence
 
 _THREE_DAYS = 3 * 86_400
@@ -33,9 +42,16 @@ def overview(assessment: Assessment) -> Overview:
 
 
 def doubted(assessment: Assessment, doubt: str) -> Assessment:
-    """The same figures, from a worker that may not have seen every event."""
+    """The same figures, from a worker that may not have seen every event.
+
+    A `stop` stands, since it rests on failures that were seen.
+    """
+    advice: Advice = "stop" if assessment["advice"] == "stop" else "wait"
+    reason = sentence(doubt)
+    if advice == "stop":
+        reason += f" {assessment['reason']}"
     checks = [Check(name="input", met=False, reason=sentence(doubt)), *assessment["checks"][1:]]
-    return assessment | {"verdict": "unknown", "reason": sentence(doubt), "checks": checks}
+    return assessment | {"verdict": "unknown", "advice": advice, "reason": reason, "checks": checks}
 
 
 def _ready_forecast(decision: Decision, ready: ReadyForecast) -> ReadyForecast:

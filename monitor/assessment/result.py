@@ -12,14 +12,19 @@ from typing_extensions import TypedDict
 from monitor.events.types import Severity, State
 
 Verdict = Literal["ready", "not_ready", "unknown"]
+Advice = Literal["ship", "wait", "stop"]
+Mark = Literal["new", "worse", "inherited", "gone"]
 _documented = with_config(ConfigDict(use_attribute_docstrings=True))
 
 
 @_documented
 class Check(TypedDict):
-    """One condition of "ready". `met` is null where it cannot be judged."""
+    """One condition of "ready". `met` is null where it cannot be judged.
 
-    name: Literal["input", "mtbf", "repeats", "blocking", "rules"]
+    `comparison` and `failure_rate` are listed only for a release to which they apply.
+    """
+
+    name: Literal["input", "mtbf", "repeats", "blocking", "rules", "comparison", "failure_rate"]
     met: bool | None
     reason: str
 
@@ -191,6 +196,70 @@ class Fault(TypedDict):
     first_time: float
     last_time: float
     message: str | None
+    mark: Mark | None
+    """How it stands to the baseline. Null with no baseline, or with no fingerprint."""
+    rate: float | None
+    """Its failures per unit of exposure, over the periods that were compared. Null where `mark` is."""
+    baseline_rate: float | None
+
+
+@_documented
+class Baseline(TypedDict):
+    """The release that another is compared with."""
+
+    release: str
+    stage: str
+    chosen: Literal["pinned", "shipped", "concurrent"]
+    """Named by the policy; the last one shipped; or the older release that serves most at the same time."""
+
+
+@_documented
+class Culprit(TypedDict):
+    """The fault that adds most to a release's failures, with its rate in both releases."""
+
+    fault: str
+    mark: Mark
+    rate: float
+    baseline_rate: float
+
+
+@_documented
+class BaselineComparison(TypedDict):
+    """Is this release no worse than the one that it replaces? Rates are failures per unit of exposure."""
+
+    mode: Literal["guard", "require"]
+    baseline: Baseline | None
+    periods: Literal["overlap", "past"] | None
+    """Whether the same periods of time are compared, or the release is held against the baseline's past."""
+    outcome: Literal["no_worse", "worse", "undecided", "no_baseline"]
+    exposure: float
+    """The release's exposure in the periods that were compared."""
+    baseline_exposure: float
+    rate: float | None
+    baseline_rate: float | None
+    ratio: Range
+    """The release's rate over the baseline's, with bounds that hold however often they are looked at."""
+    tolerance: float
+    margin: float
+    culprit: Culprit | None
+    more_exposure: float | None
+    """While undecided: about how much more exposure it takes to ship, if it goes on as it has."""
+    more_seconds: float | None
+    """The same in time, at the present pace."""
+    gone_faults: list[Fault]
+    """Up to 20 of the baseline's faults that this release is shown not to have."""
+    reason: str
+
+
+@_documented
+class FailureRate(Range):
+    """Failures per unit of exposure at present, with bounds that hold however often they are looked at."""
+
+    limit: float
+    outcome: Literal["under", "over", "undecided"]
+    more_exposure: float | None
+    """While undecided: about how much more exposure it takes to ship, if it goes on as it has."""
+    more_seconds: float | None
 
 
 @_documented
@@ -201,6 +270,8 @@ class Summary(TypedDict):
     release: str
     stage: str
     verdict: Verdict
+    advice: Advice
+    """`ship` exactly when it is ready, `stop` when waiting will not help, and otherwise `wait`."""
     reason: str
     state: State
     planned: float | None
@@ -231,13 +302,17 @@ class Decision(Summary):
     open_faults: int
     blocking_faults: int
     top_faults: list[Fault]
-    """Up to 20 open faults: the blocking ones, then those that repeat most."""
+    """Up to 20 open faults: the blocking ones, the new and the worse, then those that repeat most."""
     quiet_sources: list[str]
     strays: int
     """Stray failures that would change the verdict if they were this release's."""
     lost: int
     """Events that were lost to a limit."""
     previous: Comparison | None
+    comparison: BaselineComparison | None
+    """Null under `compare = "off"`, and under `"guard"` with no baseline."""
+    failure_rate: FailureRate | None
+    """Null unless the policy sets `max_failure_rate`."""
     rules: dict[str, RuleResult]
 
 

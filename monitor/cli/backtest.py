@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 import typer
 
 from monitor.cli.common import (
+    CompareOption,
     ConfidenceOption,
     ConfigOption,
     JsonOption,
+    MaxFailureRateOption,
     MtbfOption,
     config_from,
     finish_reading,
@@ -25,6 +27,8 @@ def backtest(
     files: Files,
     reading: "ReadOptions",
     mtbf: MtbfOption = None,
+    compare: CompareOption = None,
+    max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
@@ -36,7 +40,9 @@ def backtest(
     from monitor.assessment.backtest import replay as replaying
     from monitor.cli.replays import show_replays
 
-    policy = config_from(config, mtbf=mtbf, confidence=confidence)
+    policy = config_from(
+        config, mtbf=mtbf, compare=compare, max_failure_rate=max_failure_rate, confidence=confidence
+    )
     events, report = read_files(files, reading, policy.feeds)
     products = replaying.by_product(events)
     finish_reading(

@@ -26,6 +26,21 @@ MtbfOption = Annotated[
     float | None,
     typer.Option("--mtbf", metavar="X", help="The target: exposure per new fault, for every release."),
 ]
+CompareOption = Annotated[
+    str | None,
+    typer.Option(
+        "--compare",
+        metavar="MODE",
+        help="require: a release must be shown no worse than the one that it replaces. "
+        "guard, the default: it is held only if shown worse. off.",
+    ),
+]
+MaxFailureRateOption = Annotated[
+    float | None,
+    typer.Option(
+        "--max-failure-rate", metavar="X", help="The most failures per unit of exposure, such as 0.005."
+    ),
+]
 ConfidenceOption = Annotated[
     float | None, typer.Option("--confidence", metavar="P", help="How sure a ready must be. By default 0.95.")
 ]

@@ -48,9 +48,21 @@ class Policy(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     mtbf: Positive | None = None
-    """The target: exposure per new fault. Without one the verdict is unknown."""
+    """The target: exposure per new fault."""
+    max_failure_rate: Positive | None = None
+    """The most failures per unit of exposure: 0.005 for 99.5% of requests without one."""
+    compare: Literal["guard", "require", "off"] = "guard"
+    """`require`: it must be shown no worse than its baseline. `guard`: it is held only if shown worse."""
+    baseline: Name | None = None
+    """The release to compare with. By default the last one shipped."""
+    tolerance: Annotated[float, Field(gt=1, le=1000), BeforeValidator(_no_flag)] = 1.25
+    """A failure rate this many times the baseline's is too much."""
+    margin: Positive = 0.0001
+    """Extra failures per unit of exposure that are too few to matter."""
+    burst: Annotated[float, Field(ge=1, le=1e6), BeforeValidator(_no_flag)] | None = None
+    """How many new faults typically come at once. By default it is learned."""
     confidence: Annotated[float, Field(ge=0.5, le=0.9999)] = 0.95
-    """How sure the default rule must be, however often it is looked at."""
+    """How sure each criterion must be, however often it is looked at."""
     unit: Name = "units"
     """What exposure is counted in. With `test_runs` the certification rules apply."""
     repeat_mtbf: Positive | None = None
@@ -95,6 +107,11 @@ class Policy(BaseModel):
     def _rules_are_valid(self) -> Self:
         _ = self.published_rules
         return self
+
+    @property
+    def has_criterion(self) -> bool:
+        """Whether anything says what "ready" is. If not, the verdict is unknown."""
+        return self.mtbf is not None or self.max_failure_rate is not None or self.compare == "require"
 
     @cached_property
     def published_rules(self) -> dict[str, Rule]:

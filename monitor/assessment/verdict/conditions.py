@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from monitor.assessment.units import is_time
 from monitor.assessment.verdict.repeats import Mask, Rate, RepeatCounts, chronic, repeat_counts
 from monitor.ledger.faults import RANK
 from monitor.ledger.snapshot import Snapshot
@@ -15,8 +16,6 @@ from monitor.policy import Policy
 from monitor.reliability import History
 from monitor.reliability.rules import Goal, Outcome, Rule
 from monitor.reliability.rules.default import Watch, watch
-
-_TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 
 
 def outcome_of(rule: Rule, history: History, goal: Goal) -> Outcome:
@@ -68,7 +67,7 @@ class Conditions:
     def _chronic_in(self, repeats: RepeatCounts) -> Mask:
         if self.before is None or self.repeat_mtbf is None or not self.open.any():
             return np.zeros_like(self.open)
-        countable = not any(word in self.goal.unit.lower() for word in _TIME_UNITS)
+        countable = not is_time(self.goal.unit)
         return self.open & chronic(
             self.snapshot, repeats.of(self.open), self.before, self.repeat_mtbf, countable
         )
@@ -114,6 +113,11 @@ class Conditions:
             and all(outcome.met for outcome in self.required.values())
         )
 
+    @property
+    def calls_for_stop(self) -> bool:
+        """Whether something holds the release that waiting will not mend."""
+        return bool(self.blocking.any()) or self.regression
+
     @cached_property
     def faults_have_risen(self) -> bool:
         """Whether the default rule has been withdrawn, and not just for want of the newest exposure."""
@@ -125,7 +129,7 @@ class Conditions:
         spans = watch(whole, self.goal.mtbf, self.goal.confidence, self.policy.large_change).spans
         return not spans or spans[-1][1] is not None or spans[-1][0] > self.history.exposure
 
-    @property
+    @cached_property
     def regression(self) -> bool:
         """Whether new faults, or repeats, have risen since the release was fine on that count."""
         if self.watch is None or not self.watch.spans:

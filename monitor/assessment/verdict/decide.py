@@ -74,6 +74,7 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
         release=release.key.release,
         stage=release.key.stage,
         verdict=verdict,
+        advice="ship" if verdict == "ready" else "stop" if conditions.calls_for_stop else "wait",
         reason=_reason(verdict, checks, mtbf, goal, strays, regression, lineage.ever_failed),
         state=release.fact("state") or "testing",
         planned=release.fact("planned"),
@@ -107,6 +108,8 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
         previous=compare(snapshot.history, conditions.before.history, before.key, goal.confidence, goal.unit)
         if before and conditions.before and snapshot.exposure.total
         else None,
+        comparison=None,
+        failure_rate=None,
         rules={DefaultRule.name: default_result(conditions, checks[3])} | rules,
     )
 

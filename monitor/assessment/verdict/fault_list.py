@@ -38,6 +38,9 @@ def list_faults(conditions: Conditions, among: Mask, most: int) -> list[Fault]:
             first_time=float(faults.first[at]),
             last_time=float(faults.last[at]),
             message=faults.messages[faults.number[at]] or None,
+            mark=None,
+            rate=None,
+            baseline_rate=None,
         )
         for _, name, at in heapq.nsmallest(most, ranked)
     ]
