@@ -75,6 +75,21 @@ class Lineage:
                         return candidate
         return None
 
+    def baseline(self, release: ReleaseLedger) -> ReleaseLedger | None:
+        """The release that this one is compared with."""
+        return None if self.policy(release).compare == "off" else self.last_shipped(release)
+
+    def verdict_basis(self, release: ReleaseLedger) -> list[list[str | int]]:
+        """The name, stage and revision of each other release that the verdict reads, strays aside."""
+        others = [self.last_shipped(release), self.baseline(release)]
+        return [[*one.key[1:], self.revision(one)] for one in others if one is not None]
+
+    def latest_exposure(self, release: ReleaseLedger) -> float:
+        """The time of the latest exposure that the verdict reads: the release's own, or its baseline's."""
+        both = [one for one in (release, self.baseline(release)) if one is not None]
+        series = [part for one in both for part in counted(one, self.policy(one).exposure_sources)]
+        return max((part.latest for part in series), default=0.0)
+
     def earlier(self, release: ReleaseLedger) -> list[ReleaseLedger]:
         """The few releases that began just before this one in its stage, oldest first."""
         self._survey()
