@@ -4,7 +4,7 @@ import re
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
 from pydantic.dataclasses import dataclass
 from pydantic_core import core_schema
 
@@ -13,6 +13,7 @@ DEFAULT_SOURCE = "default"
 MAX_NAME = 256
 MAX_FINGERPRINT = 1024
 MAX_MESSAGE = 65_536
+MAX_STACK = 16_384
 MAX_COUNT = 10**12
 MAX_AMOUNT = 1e24
 # The year 2200. Every time in milliseconds since 1970-03-26 is above it.
@@ -52,6 +53,23 @@ def _hashes(text: str) -> str:
     return text
 
 
+def _cut_to(limit: int) -> BeforeValidator:
+    """For a field that only informs the reader, and so is never a reason to refuse its event.
+
+    Long text keeps both ends, since a stack trace has its cause at either. What is not text is left out.
+    """
+
+    def cut(value: object) -> str | None:
+        if not isinstance(value, str):
+            return None
+        if len(value) > limit:
+            half = (limit - 1) // 2
+            value = f"{value[:half]}\u2026{value[-half:]}"
+        return value.encode(errors="replace").decode() or None
+
+    return BeforeValidator(cut)
+
+
 _NUMBER = {"type": "number", "minimum": 0, "maximum": MAX_TIME}
 _TEXT = {"type": "string", "format": "date-time"}
 Time = Annotated[float, _time_from(_seconds), WithJsonSchema({"anyOf": [_TEXT, _NUMBER]})]
@@ -63,6 +81,8 @@ Day = Annotated[
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_NAME)]
 Fingerprint = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_FINGERPRINT)]
 Message = Annotated[str, Field(strict=True, max_length=MAX_MESSAGE)]
+Stack = Annotated[str | None, _cut_to(MAX_STACK)]
+Label = Annotated[str | None, _cut_to(MAX_NAME)]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_AMOUNT, allow_inf_nan=False)]
 
@@ -103,6 +123,12 @@ class _Failed:
     """That many failures of `fault`, or without `fault` that many faults."""
     severity: Severity = "major"
     message: Message | None = None
+    stack: Stack = None
+    """The stack trace, for the fault's sample. Past 16,384 characters its middle is left out."""
+    route: Label = None
+    """The route or operation that failed, for the fault's sample."""
+    trace_id: Label = None
+    """The trace that it belongs to, for the fault's sample."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -146,6 +172,8 @@ class Triage(_Base):
     duplicate_of: Fingerprint | None = None
     severity: Severity | None = None
     message: Message | None = None
+    by: Label = None
+    """Who decided it."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -183,6 +211,8 @@ class Release(_OfRelease):
     """The faults found in each development phase so far, for the phase model."""
     rome: Annotated[dict[Name, Amount], Field(max_length=64)] | None = None
     """The factors of the Rome Laboratory prediction."""
+    by: Label = None
+    """Who said so."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)

@@ -4,78 +4,21 @@ import os
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from monitor.events.types import Name
 from monitor.policy.duration import Duration
-from monitor.policy.terms import unknown
+from monitor.policy.feed_table import FeedTable, Graded, Names, Naming, one_or_several
 
 BUILT_IN = ("sentry", "alertmanager", "cloudevents", "otlp-logs", "otlp-traces")
 _FEED_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
-def _several(value: object) -> object:
-    return [value] if isinstance(value, str | dict) else value
-
-
-Names = Annotated[tuple[Name, ...], BeforeValidator(_several)]
-
-
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _keys_are_known(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key in ("secret", "token", "password") and "secret_env" in cls.model_fields:
-                raise ValueError(
-                    f"keep the {key} out of the policy: name its place in secret_env or secret_file"
-                )
-            if key not in cls.model_fields:
-                raise ValueError(unknown("key", key, list(cls.model_fields)))
-        return table
-
-
-class Naming(_Table):
-    """How a feed's own names become products, releases and stages."""
-
-    product: Name | None = None
-    """The product of everything that `products` does not rename. By default, the feed's own name for it."""
-    products: dict[str, Name] = Field(default_factory=dict)
-    """The feed's names, and the product that each stands for."""
-    stage: Name | None = None
-    """The stage of everything that `stages` does not rename. By default, the feed's own name for it."""
-    stages: dict[str, Name] = Field(default_factory=dict)
-    """The feed's environments, and the stage that each stands for."""
-    release_pattern: re.Pattern[str] | None = None
-    """A regular expression whose one group is the release. A name that it does not match stays whole."""
-
-    @field_validator("release_pattern")
-    @classmethod
-    def _has_one_group(cls, pattern: re.Pattern[str]) -> re.Pattern[str]:
-        if pattern.groups != 1:
-            raise ValueError("it needs one group in brackets, for the release, as in '@(.+)'")
-        return pattern
-
-
-class Graded(Naming):
-    """A feed of failures."""
-
-    severities: dict[str, Literal["critical", "major", "minor", "ignore"]] = Field(default_factory=dict)
-    """The feed's levels, and the severity of each. A level set to `ignore` is no failure."""
-
-    @field_validator("severities")
-    @classmethod
-    def _in_any_case(cls, table: dict[str, str]) -> dict[str, str]:
-        return {level.lower(): severity for level, severity in table.items()}
-
-
-class _Secret(_Table):
+class _Secret(FeedTable):
     secret_env: Name | None = None
     """The environment variable that holds the secret."""
     secret_file: Path | None = None
@@ -160,7 +103,7 @@ class Otlp(Graded):
     """From this level up, a log record is a failure even without an exception."""
 
 
-class Paths(_Table):
+class Paths(FeedTable):
     """Where each field of an event stands in an item, as in `app.version` or `errors.0.type`."""
 
     type: Name | None = None
@@ -260,7 +203,7 @@ class Query(Labelled, _Secret):
         return self
 
 
-class Feeds(_Table):
+class Feeds(FeedTable):
     """Settings of the live feeds."""
 
     sentry: Sentry = Field(default_factory=Sentry)
@@ -269,7 +212,7 @@ class Feeds(_Table):
     otlp: Otlp = Field(default_factory=Otlp)
     mapping: dict[str, Mapped] = Field(default_factory=dict)
     """Feeds of any JSON, by name."""
-    prometheus: Annotated[tuple[Query, ...], BeforeValidator(_several)] = ()
+    prometheus: Annotated[tuple[Query, ...], BeforeValidator(one_or_several)] = ()
 
     @model_validator(mode="after")
     def _nothing_is_ambiguous(self) -> Self:

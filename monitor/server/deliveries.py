@@ -30,6 +30,19 @@ async def deliver(site: Site, name: str, body: bytes, headers: Mapping[str, str]
     return parsed
 
 
+async def note_refusal(site: Site, name: str, problem: str, head: bytes, headers: Mapping[str, str]) -> None:
+    """Count and log an authenticated request that is refused whole, and store the strays that it leaves.
+
+    Args:
+        name: The feed that it was sent to.
+        problem: What its sender is told.
+        head: As much of the decompressed body as could be had, perhaps nothing.
+    """
+    complain(site, name, problem)
+    if strays := live.strays_of_refused(name, problem, head, site.fleet.config.feeds, site.fleet.clock()):
+        await site.runtime.submit(strays)
+
+
 def complain(site: Site, name: str, problem: str) -> None:
     """Count a request that was not taken whole, and log it unless the feed was logged just now."""
     site.health.rejected.inc()

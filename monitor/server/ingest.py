@@ -4,38 +4,14 @@ from aiohttp import web
 
 from monitor.feeds.live import is_cloudevent
 from monitor.feeds.native import parse
-from monitor.feeds.parsed import MAX_BODY, Parsed
+from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, refuse, writes
+from monitor.server.body import BadBody, read_body
 from monitor.server.deliveries import acknowledge, deliver
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
 _SHOWN = 20
-
-
-class BadBody(Exception):
-    """A request body that cannot be had, with the status to answer."""
-
-    def __init__(self, status: int, problem: str) -> None:
-        super().__init__(problem)
-        self.status = status
-
-
-async def read_body(request: web.Request) -> bytes:
-    """The body, which aiohttp has decompressed, within the limit either way."""
-    too_large = BadBody(
-        413, f"the body is over the limit of {MAX_BODY // 2**20} MiB; send it in smaller parts"
-    )
-    if (request.content_length or 0) > MAX_BODY:
-        raise too_large
-    try:
-        return await request.read()
-    except web.HTTPRequestEntityTooLarge:
-        raise too_large from None
-    except web.RequestPayloadError:
-        raise BadBody(
-            400, "the body is cut short, or does not match its Content-Encoding; send it again"
-        ) from None
 
 
 @routes.post("/api/v1/events")

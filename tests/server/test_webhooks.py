@@ -56,7 +56,7 @@ def test_sentry_and_a_real_alertmanager_lead_to_a_verdict(monitor, tmp_path):
     assert judged()["verdict"] == "unknown"
 
     (tmp_path / "token").write_text("write-token")
-    config = p.recipe("Alertmanager", "yaml").replace("http://relmon:8080", monitor.url)
+    config = p.recipe("Alertmanager", "yaml").replace("http://relmon:9480", monitor.url)
     config = config.replace("/run/secrets/relmon-write-token", str(tmp_path / "token"))
     with Alertmanager(tmp_path / "alertmanager", yaml.safe_load(config)) as alertmanager:
         watchdog = {"labels": {"alertname": "Watchdog"}}

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from monitor.events import Event
 from monitor.feeds import native
 from monitor.feeds.live import alertmanager, cloudevents, mapping, otlp, otlp_wire, sentry
 from monitor.feeds.live.delivery import Delivery, TooManyProblems
 from monitor.feeds.parsed import MAX_BODY, Parsed
 from monitor.policy.feeds import Feeds
 
-__all__ = ["is_cloudevent", "parse", "parse_record", "recognise", "topics"]
+__all__ = ["is_cloudevent", "parse", "parse_record", "recognise", "strays_of_refused", "topics"]
 
 log = logging.getLogger(__name__)
 Headers = Mapping[str, str] | Sequence[tuple[str, bytes | None]]
@@ -70,6 +71,14 @@ def parse_record(
         _read("cloudevents", value, headers, feeds, now, into)
     else:
         native.parse(value, now, into)
+
+
+def strays_of_refused(name: str, problem: str, head: bytes, feeds: Feeds, now: float) -> list[Event]:
+    """What a delivery that is refused whole leaves behind. `head` is as much of it as was read."""
+    parsed = Parsed()
+    feed = getattr(feeds, _FEEDS[name][1]) if name in _FEEDS else feeds.mapping[name]
+    Delivery(name, feed, {}, now, parsed).reject(problem, head)
+    return [*parsed.events, *(bad.stray for bad in parsed.rejected if bad.stray)]
 
 
 def _read(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float, into: Parsed) -> None:

@@ -15,7 +15,8 @@ from monitor.events.validation import stray_for
 from monitor.feeds.native import MAX_REJECTED
 from monitor.feeds.parsed import Parsed, Rejected
 from monitor.fingerprint.naming import cut
-from monitor.policy.feeds import Graded, Labelled, Naming, Otlp
+from monitor.policy.feed_table import Graded, Naming
+from monitor.policy.feeds import Labelled, Otlp
 
 _SEVERITIES = {
     **dict.fromkeys(("critical", "fatal", "emergency", "blocker"), "critical"),

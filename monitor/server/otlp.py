@@ -1,0 +1,69 @@
+"""The routes of OTLP/HTTP."""
+
+from aiohttp import web
+
+from monitor.feeds.live import otlp
+from monitor.feeds.parsed import Parsed
+from monitor.server.auth import answer, writes
+from monitor.server.body import BadBody, read_body
+from monitor.server.deliveries import deliver, note_refusal, summary
+from monitor.server.site import SITE
+
+routes = web.RouteTableDef()
+_PROTOBUF = "application/x-protobuf"
+
+
+@routes.post("/v1/logs")
+@writes
+async def post_logs(request: web.Request) -> web.Response:
+    return await _export(request, "otlp-logs", "rejectedLogRecords")
+
+
+@routes.post("/v1/traces")
+@writes
+async def post_traces(request: web.Request) -> web.Response:
+    return await _export(request, "otlp-traces", "rejectedSpans")
+
+
+async def _export(request: web.Request, name: str, rejected_field: str) -> web.Response:
+    """The answers of OTLP/HTTP, in the encoding of the request."""
+    site = request.app[SITE]
+    try:
+        body = await read_body(request)
+    except BadBody as error:
+        await note_refusal(site, name, str(error), error.head, request.headers)
+        return _status(error.status, str(error), otlp.is_json(b"", request.content_type))
+    parsed, as_json = (
+        await deliver(site, name, body, request.headers),
+        otlp.is_json(body, request.content_type),
+    )
+    if parsed.rejected and not parsed.events:
+        return _status(400, summary(parsed), as_json)
+    if not as_json:
+        return web.Response(body=_export_response(parsed), content_type=_PROTOBUF)
+    if not parsed.rejected:
+        return answer({})
+    partial = {rejected_field: str(len(parsed.rejected)), "errorMessage": summary(parsed)}
+    return answer({"partialSuccess": partial})
+
+
+def _export_response(parsed: Parsed) -> bytes:
+    """On the wire, the responses for logs and for traces are the same."""
+    from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceResponse
+
+    response = ExportLogsServiceResponse()
+    if parsed.rejected:
+        response.partial_success.rejected_log_records = len(parsed.rejected)
+        response.partial_success.error_message = summary(parsed)
+    return response.SerializeToString()
+
+
+def _status(status: int, message: str, as_json: bool) -> web.Response:
+    """A google.rpc.Status. OpenTelemetry's own Status has its message in the same field, number 2."""
+    from opentelemetry.proto.trace.v1.trace_pb2 import Status
+
+    if as_json:
+        return answer({"message": message}, status)
+    return web.Response(
+        body=Status(message=message).SerializeToString(), status=status, content_type=_PROTOBUF
+    )
