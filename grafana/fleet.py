@@ -3,7 +3,7 @@
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from grafana import parts
-from grafana.parts import DATE, HOLDS, VERDICTS, Column, chart, figure, sheet
+from grafana.parts import ADVICE, DATE, HOLDS, VERDICTS, Column, chart, figure, sheet
 
 _CHOSEN = 'product=~"$product", stage=~"$stage"'
 _BY = "product, release, stage"
@@ -22,25 +22,29 @@ def _each(name: str) -> str:
 
 def board() -> Dashboard:
     verdict = _shown(parts.verdict(_CHOSEN, _BY))
+    advice = _shown(parts.advice(_CHOSEN, _BY))
     counts = {text: f"sum({verdict} == bool {value})" for value, (text, _) in VERDICTS.items()}
     late = f"{_each('ready_forecast_timestamp_seconds')} > bool {_each('planned_timestamp_seconds')}"
     never = f"({_each('ready_chance')} < bool 0.5 and {_each('planned_timestamp_seconds')})"
     tallies = (
         ("Ready", "Releases that can ship.", counts["Ready"], "green"),
-        ("Not ready", "Releases that something holds.", counts["Not ready"], "red"),
-        ("Unknown", "No target, no exposure, or doubt about the input.", counts["Unknown"], "orange"),
+        ("Stop", "Releases to roll back: waiting will not help.", f"sum({advice} == bool 0)", "red"),
+        ("Not ready", "Releases that something holds.", counts["Not ready"], "yellow"),
+        ("Unknown", "No criterion, no exposure, or doubt about the input.", counts["Unknown"], "orange"),
         ("Regressed", "Releases that met their target and got worse.", f"sum({_each('regression')})", "red"),
         ("Blocked", "Releases with a blocking fault.", f"sum({_each('blocking_faults')} > bool 0)", "red"),
         ("Late", "Releases forecast to miss their planned date.", f"sum({late} or {never})", "orange"),
     )
     releases = sheet(
         "Releases",
-        "Click a release to see it in depth. A release is ready when its MTBF is surely above the target "
+        "Click a release to see it in depth. A release is ready when it meets its criteria "
         "and nothing else holds it. MTBF is exposure per new fault, in the product's own unit.",
         ("product", "release", "stage"),
         [
+            Column("Advice", advice, "none", ADVICE),
             Column("Verdict", verdict, "none", VERDICTS),
             Column("Held by", _shown(parts.held_by(_CHOSEN, _BY)), "none", HOLDS),
+            Column("Times the baseline's failures", _each("rate_ratio")),
             Column("Target met by", f"1000 * {_each('ready_forecast_timestamp_seconds')}", DATE),
             Column("Planned", f"1000 * {_each('planned_timestamp_seconds')}", DATE),
             Column("MTBF at least", _each("mtbf_low")),
@@ -64,7 +68,8 @@ def board() -> Dashboard:
         .with_variable(parts.newest_switch())
     )
     for title, description, query, color in tallies:
-        fleet.with_panel(figure(title, description, query, color=color, absent="None"))
+        span = 6 if title == "Stop" else 3
+        fleet.with_panel(figure(title, description, query, span=span, color=color, absent="None"))
     return (
         fleet.with_panel(releases)
         .with_panel(history)

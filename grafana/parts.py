@@ -23,19 +23,22 @@ DATE = "dateTimeAsIso"
 # For each value its text and its colour. The text always says it too.
 Words = Mapping[int, tuple[str, str]]
 VERDICTS: Words = {0: ("Unknown", "orange"), 1: ("Not ready", "red"), 2: ("Ready", "green")}
+ADVICE: Words = {0: ("Stop", "red"), 1: ("Wait", "yellow"), 2: ("Ship", "green")}
 MET: Words = {0: ("Not met", "red"), 1: ("Met", "green")}
 YES: Words = {0: ("No", "text"), 1: ("Yes", "text")}
 # In the order in which a verdict's reason names them.
 CHECKS = {
     "input": "Doubt about the input",
     "blocking": "A blocking fault",
+    "comparison": "The baseline",
+    "failure_rate": "The failure rate",
     "repeats": "Known faults repeat",
     "mtbf": "MTBF not yet shown",
     "rules": "A required rule",
 }
 HOLDS: Words = {
     0: ("Nothing", "green"),
-    **{number: (text, "text") for number, text in enumerate([*CHECKS.values(), "No target is set"], 1)},
+    **{number: (text, "text") for number, text in enumerate([*CHECKS.values(), "No criterion is set"], 1)},
 }
 
 
@@ -52,6 +55,12 @@ def verdict(selector: str, by: str) -> str:
         f'relmon_release_verdict{{{selector}, verdict="{name}"}}' for name in ("ready", "not_ready")
     )
     return f"min by ({by}) (2 * {ready} + ignoring (verdict) {held})"
+
+
+def advice(selector: str, by: str) -> str:
+    """A key of ADVICE. Where two workers answer in a handover, the less hopeful one counts."""
+    ship, wait = (f'relmon_release_advice{{{selector}, advice="{name}"}}' for name in ("ship", "wait"))
+    return f"min by ({by}) (2 * {ship} + ignoring (advice) {wait})"
 
 
 def held_by(selector: str, by: str) -> str:

@@ -7,7 +7,7 @@ from grafana_foundation_sdk.models.common import BigValueColorMode, ScaleDistrib
 from grafana_foundation_sdk.models.dashboard import VariableSort
 
 from grafana import parts
-from grafana.parts import DATE, HOLDS, MET, VERDICTS, YES, Column, chart, figure, sheet, timeline
+from grafana.parts import ADVICE, DATE, HOLDS, MET, VERDICTS, YES, Column, chart, figure, sheet, timeline
 
 _LINE = 'product="$product", stage="$stage"'
 _CHOSEN = f'{_LINE}, release="$release"'
@@ -53,7 +53,7 @@ def board() -> Dashboard:
         .with_variable(parts.newest_switch())
         .with_variable(_release_choice())
     )
-    for section in (_verdict, _progress, _previous, _statistics):
+    for section in (_verdict, _baseline, _progress, _previous, _statistics):
         section(release)
     return release
 
@@ -64,13 +64,23 @@ def _verdict(release: Dashboard) -> None:
     when = "1000 * " + _of("release_ready_forecast_timestamp_seconds")
     for panel in (
         figure(
+            "Advice",
+            "Stop means that waiting will not help: roll the release back.",
+            parts.advice(_CHOSEN, "release"),
+            span=3,
+            unit="none",
+            words=ADVICE,
+            absent="Not exported",
+        ).color_mode(BigValueColorMode.BACKGROUND),
+        figure(
             "Verdict",
             "The monitor's own page gives the reason in a sentence, with the faults behind it.",
             verdict,
+            span=3,
             unit="none",
             words=VERDICTS,
             absent="Not exported",
-        ).color_mode(BigValueColorMode.BACKGROUND),
+        ),
         figure(
             "Held by",
             "The first condition that is not met.",
@@ -83,7 +93,6 @@ def _verdict(release: Dashboard) -> None:
             "Target met by",
             "When the MTBF should meet its target at the present pace. Other conditions may still hold it.",
             f"{when} or {met} or 0 * ({_of('release_ready_chance')} < 0.5)",
-            span=5,
             unit=DATE,
             words={0: ("Not on this trend", "red"), 1: ("Met already", "green")},
         ),
@@ -91,7 +100,6 @@ def _verdict(release: Dashboard) -> None:
             "Planned",
             "The date that a release event gave.",
             "1000 * " + _of("release_planned_timestamp_seconds"),
-            span=5,
             unit=DATE,
             absent="No date",
         ),
@@ -103,7 +111,7 @@ def _verdict(release: Dashboard) -> None:
         ),
         figure(
             "Checklist",
-            "Ready needs sound input, no blocking fault, few repeats, the MTBF, and any required rules.",
+            "Ready needs sound input, no blocking fault, few repeats, and every criterion of the policy.",
             {"{{check}}": checks},
             span=12,
             unit="none",
@@ -129,6 +137,71 @@ def _verdict(release: Dashboard) -> None:
 
 def _with_unit(name: str) -> str:
     return f"{_of(name)} * on (release) group_right {_of('release_info', 'release, unit')}"
+
+
+def _baseline(release: Dashboard) -> None:
+    outcomes = {
+        "worse": ("Worse", "red"),
+        "undecided": ("Not yet known", "text"),
+        "no_worse": ("No worse", "green"),
+    }
+    outcome = " or ".join(
+        f'{number} * max by (baseline_release) (relmon_release_baseline{{{_CHOSEN}, outcome="{name}"}})'
+        for number, name in enumerate(outcomes)
+    )
+    rates = chart(
+        "Failure rates",
+        "Failures per unit of exposure, over all the periods that have been compared so far.",
+        {"This release": _of("release_compared_rate"), "Baseline": _of("release_baseline_rate")},
+        span=8,
+        unit="percentunit",
+    ).min(0)
+    ratio = chart(
+        "Times the baseline's rate",
+        "This release's failure rate over the baseline's. The band narrows as traffic comes. One new fault "
+        "can stop the release while the band is still under the tolerance.",
+        _range("rate_ratio") | {"Tolerance": _of("release_tolerance")},
+        span=8,
+    ).scale_distribution(ScaleDistributionConfig().type(ScaleDistribution.LOG).log(2))
+    limit = chart(
+        "Failure rate against its limit",
+        "Only where max_failure_rate is set. It is met once the whole band is under the limit.",
+        _range("failure_rate") | {"Limit": _of("release_failure_rate_limit")},
+        span=8,
+        unit="percentunit",
+    ).min(0)
+    release.with_row(Row("Against the baseline"))
+    for panel in (
+        figure(
+            "Comparison",
+            "Is it no worse than the release that it replaces?",
+            {"Beside {{baseline_release}}:": outcome},
+            span=8,
+            unit="none",
+            words=dict(enumerate(outcomes.values())),
+            absent="No baseline",
+        ),
+        figure(
+            "The fault to blame",
+            "Its failures per unit of exposure in each release. The monitor's own page names it.",
+            {"This release": _of("release_culprit_rate"), "Baseline": _of("release_culprit_baseline_rate")},
+            span=8,
+            unit="percentunit",
+            absent="None",
+        ),
+        figure(
+            "Still to wait",
+            "About how long the comparison needs at the present traffic, if the release goes on as it has.",
+            _of("release_comparison_wait_seconds"),
+            span=8,
+            unit="s",
+            absent="-",
+        ),
+        rates,
+        _banded(ratio, "Tolerance"),
+        _banded(limit, "Limit"),
+    ):
+        release.with_panel(panel)
 
 
 def _progress(release: Dashboard) -> None:
@@ -189,7 +262,7 @@ def _previous(release: Dashboard) -> None:
         for number, name in enumerate(outcomes)
     )
     none = "None has shipped"
-    release.with_row(Row("Beside the last shipped release")).with_panel(
+    release.with_row(Row("New faults beside the last shipped release")).with_panel(
         figure(
             "Outcome",
             "The two are compared over the same first stretch of exposure.",

@@ -1,4 +1,5 @@
-# Holds a canary at 10% until the monitor says ready, and aborts it after a day. Needs Argo Rollouts 1.8.
+# Holds a canary at 10% until the monitor says "ship". Aborts it on "stop", or after a day with no decision.
+# Needs Argo Rollouts 1.8.
 apiVersion: argoproj.io/v1alpha1
 kind: AnalysisTemplate
 metadata:
@@ -19,8 +20,8 @@ spec:
       # "Not ready" is no failure, but a reason to wait.
       failureLimit: -1
       consecutiveSuccessLimit: 2
-      # A monitor that cannot be reached for a quarter of an hour aborts the rollout.
-      consecutiveErrorLimit: 15
+      # Argo retries an error every 10 s, whatever the interval. So 15 minutes with no monitor abort the rollout.
+      consecutiveErrorLimit: 90
       successCondition: result.ready == true
       provider:
         web:
@@ -29,6 +30,34 @@ spec:
             - {key: Authorization, value: "Bearer {{args.token}}"}
           timeoutSeconds: 20
           # The whole answer, so that the reason shows in the AnalysisRun.
+          jsonPath: "{$}"
+---
+# Runs beside all steps, since a fault may first show at a higher weight.
+apiVersion: argoproj.io/v1alpha1
+kind: AnalysisTemplate
+metadata:
+  name: relmon-stop
+spec:
+  args:
+    - name: product
+    - name: release
+    - name: stage
+      value: default
+    - name: token
+      valueFrom:
+        secretKeyRef: {name: relmon-tokens, key: read}
+  metrics:
+    - name: stop
+      interval: 30s
+      failureCondition: result.advice == "stop"
+      failureLimit: 0
+      consecutiveErrorLimit: 90
+      provider:
+        web:
+          url: http://relmon.relmon:9480/api/v1/gate?product={{args.product}}&release={{args.release}}&stage={{args.stage}}
+          headers:
+            - {key: Authorization, value: "Bearer {{args.token}}"}
+          timeoutSeconds: 20
           jsonPath: "{$}"
 ---
 apiVersion: argoproj.io/v1alpha1
@@ -51,6 +80,15 @@ spec:
           image: registry.example.com/checkout:4.2.0
   strategy:
     canary:
+      analysis:
+        templates:
+          - templateName: relmon-stop
+        args:
+          - {name: product, value: checkout}
+          - {name: stage, value: canary}
+          - name: release
+            valueFrom:
+              fieldRef: {fieldPath: spec.template.metadata.labels.version}
       steps:
         - setWeight: 10
         - analysis:

@@ -14,7 +14,7 @@ jobs:
       # The runner writes to folders that it mounts as its own user.
       options: --user 1001
     steps:
-      - run: relmon gate checkout "$GITHUB_REF_NAME" --stage staging --wait 2h
+      - run: relmon gate checkout "$GITHUB_REF_NAME" --stage staging --wait 2h --fail-fast
         env:
           RELMON_URL: ${{ vars.RELMON_URL }}
           RELMON_READ_TOKEN: ${{ secrets.RELMON_READ_TOKEN }}

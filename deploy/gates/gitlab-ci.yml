@@ -12,7 +12,7 @@ gate:
   variables:
     GIT_STRATEGY: none
   script:
-    - relmon gate checkout "$CI_COMMIT_TAG" --stage staging --wait 2h
+    - relmon gate checkout "$CI_COMMIT_TAG" --stage staging --wait 2h --fail-fast
 
 ship:
   stage: deploy

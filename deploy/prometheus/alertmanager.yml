@@ -10,10 +10,21 @@ route:
       group_wait: 0s
       group_interval: 15s
       repeat_interval: 24h
+    # "Roll back" goes to those who ship and to the pager, at once.
+    - matchers: ['alertname = "RelmonRollBack"']
+      group_by: [alertname, product, release, stage]
+      group_wait: 0s
+      routes:
+        - receiver: releases
+          continue: true
+        - receiver: pager
     - matchers: ['severity = "critical"']
       receiver: pager
 
 inhibit_rules:
+  - source_matchers: ['alertname = "RelmonRollBack"']
+    target_matchers: ['alertname = "RelmonRegression"']
+    equal: [product, release, stage]
   - source_matchers: ['alertname = "RelmonDown"']
     target_matchers: ['alertname = "RelmonWorkerDown"']
   - source_matchers: ['alertname = "RelmonFeedQuiet"']

@@ -67,6 +67,33 @@ groups:
           description: It was ready, and later events have taken that back. Hold its rollout.
           runbook_url: docs/alerts.md#relmonreadinesswithdrawn
 
+      - record: release:relmon_stopped:recent
+        expr: |
+          (
+            max by (product, release, stage) (relmon_release_advice{advice="stop"})
+            or max by (product, release, stage) (last_over_time(relmon_release_advice{advice="stop"}[10m]))
+          ) == 1
+
+      # A release that was rolled back keeps its advice. So this ends once it has had no use for 30 minutes.
+      - alert: RelmonRollBack
+        expr: |
+          (
+            (release:relmon_stopped:recent unless release:relmon_stopped:recent offset 30m)
+            or (
+              release:relmon_stopped:recent
+              and on (product, release, stage) changes(relmon_release_exposure[30m]) > 0
+            )
+          )
+          and release:relmon_watched:recent
+        labels:
+          severity: critical
+        annotations:
+          summary: "Roll back {{ $labels.product }} {{ $labels.release }} ({{ $labels.stage }})"
+          description: >-
+            Waiting will not help. It is worse than its baseline, is over its failure rate, has a blocking fault,
+            or has regressed. The monitor's page names the fault.
+          runbook_url: docs/alerts.md#relmonrollback
+
       - alert: RelmonRegression
         expr: |
           (

@@ -10,7 +10,7 @@ from monitor.cli.reading import plain
 
 
 def check(config: Annotated[Path, typer.Argument(help="The policy file.")]) -> None:
-    """Validate a policy file, and show the target that each of its patterns gives."""
+    """Validate a policy file, and show the criteria that each of its patterns gives."""
     from monitor.assessment.words import amount, percent
     from monitor.policy import Policy, PolicyError, load_config
 
@@ -20,11 +20,16 @@ def check(config: Annotated[Path, typer.Argument(help="The policy file.")]) -> N
         fail(error, 1)
 
     def target(policy: Policy) -> str:
-        if policy.mtbf is None:
-            return "no target, so the verdict is unknown"
-        return (
-            f"{amount(policy.mtbf, policy.unit)} per new fault, with {percent(policy.confidence)} confidence"
-        )
+        if not policy.has_criterion:
+            return "no target or other criterion, so the verdict is unknown"
+        criteria = []
+        if policy.mtbf is not None:
+            criteria.append(f"{amount(policy.mtbf, policy.unit)} per new fault")
+        if policy.max_failure_rate is not None:
+            criteria.append(f"at most one failure in {amount(1 / policy.max_failure_rate, policy.unit)}")
+        if policy.compare == "require":
+            criteria.append(f"no worse than {policy.baseline or 'the release that it replaces'}")
+        return f"{' and '.join(criteria)}, with {percent(policy.confidence)} confidence"
 
     print(f"{plain(str(config))} is valid.")
     for match in loaded.matches:

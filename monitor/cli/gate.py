@@ -1,7 +1,7 @@
 """`relmon gate`: a release's verdict as an exit code."""
 
 import time
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -15,6 +15,12 @@ _TIMEOUT = 15.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
 
 
+class _Answer(NamedTuple):
+    reason: str
+    verdict: str = "unknown"
+    advice: str = "wait"
+
+
 def gate(
     product: Annotated[str, typer.Argument(metavar="PRODUCT", help="The product, as its events name it.")],
     release: Annotated[str, typer.Argument(metavar="RELEASE", help="The release, as its events name it.")],
@@ -23,6 +29,12 @@ def gate(
     wait: Annotated[
         str, typer.Option(metavar="DURATION", help="Keep asking until it is ready, for up to 90s, 10m, 2h.")
     ] = "0s",
+    fail_fast: Annotated[
+        bool,
+        typer.Option(
+            "--fail-fast", help="Exit 1 as soon as the advice is stop, since waiting will not help."
+        ),
+    ] = False,
 ) -> None:
     """For pipelines: exit 0 if ready, 1 if not ready, 2 if unknown, never seen or unreachable."""
     from monitor.policy.duration import parse_duration
@@ -40,17 +52,22 @@ def gate(
 
     said, pause = "", _FIRST_PAUSE
     while True:
-        verdict, reason = _ask(monitor, names)
-        line = plain(f"{product} {release} ({stage}) is {verdict.replace('_', ' ')}. {reason}")
+        answer = _ask(monitor, names)
+        standing = answer.verdict.replace("_", " ") + (": stop" if answer.advice == "stop" else "")
+        line = plain(f"{product} {release} ({stage}) is {standing}. {answer.reason}")
         if line != said:
-            print(said := line, flush=True)
-        if verdict == "ready" or (left := deadline - time.monotonic()) <= 0:
-            raise typer.Exit(_CODES.get(verdict, 2))
+            said = line
+            print(line, flush=True)
+        if fail_fast and answer.advice == "stop":
+            raise typer.Exit(1)
+        left = deadline - time.monotonic()
+        if answer.verdict == "ready" or left <= 0:
+            raise typer.Exit(_CODES.get(answer.verdict, 2))
         time.sleep(min(pause, left))
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 
-def _ask(monitor: Remote, names: dict[str, str]) -> tuple[str, str]:
+def _ask(monitor: Remote, names: dict[str, str]) -> _Answer:
     try:
         found = monitor.summary(names, patience=0)
         elsewhere = found or monitor.summary(
@@ -60,9 +77,9 @@ def _ask(monitor: Remote, names: dict[str, str]) -> tuple[str, str]:
         # No wait mends a wrong token.
         fail(error)
     except OSError as error:
-        return "unknown", f"No answer: {error}"
+        return _Answer(f"No answer: {error}")
     if found is None and elsewhere:
-        return "unknown", f"It has not been seen in this stage: did you mean --stage {elsewhere['stage']}?"
+        return _Answer(f"It has not been seen in this stage: did you mean --stage {elsewhere['stage']}?")
     if found is None:
-        return "unknown", "No event of it has been seen: check its product, release and stage."
-    return str(found.get("verdict", "unknown")), str(found.get("reason", ""))
+        return _Answer("No event of it has been seen: check its product, release and stage.")
+    return _Answer(**{name: str(found[name]) for name in _Answer._fields if name in found})

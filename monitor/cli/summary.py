@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from monitor.assessment.result import Assessment, Range
+from monitor.assessment.result import Assessment, Range, Summary
 from monitor.assessment.words import amount, clause, counted, number, percent, rounded
 from monitor.cli.reading import plain
 
@@ -18,6 +18,7 @@ VERDICTS = {
     "not_ready": ("NOT READY", "bold red"),
     "unknown": ("UNKNOWN", "bold yellow"),
 }
+ADVICE = {"ship": ("ship", "green"), "wait": ("wait", "yellow"), "stop": ("STOP", "bold white on red")}
 _FEW = 3
 _MET = {True: "met", False: "not met", None: "n/a"}
 
@@ -33,6 +34,12 @@ def terminal() -> Console:
 def title(product: str, release: str, stage: str) -> str:
     name = release if product == release else f"{product} {release}"
     return plain(name if stage == "default" else f"{name} ({stage})")
+
+
+def headline(release: Summary) -> Text:
+    """`checkout 4.2.0: NOT READY, wait`."""
+    name = title(release["product"], release["release"], release["stage"])
+    return Text.assemble((name, "bold"), ": ", VERDICTS[release["verdict"]], ", ", ADVICE[release["advice"]])
 
 
 def in_version_order(release: Mapping[str, object]) -> list[str]:
@@ -64,15 +71,14 @@ def _indented(console: Console, content: Table | str) -> None:
 def show_assessments(assessments: Sequence[Assessment], detail: bool) -> None:
     console, assessments = terminal(), sorted(assessments, key=in_version_order)
     for assessment in assessments:
-        heading = title(assessment["product"], assessment["release"], assessment["stage"])
-        console.print(Text.assemble((heading, "bold"), ": ", VERDICTS[assessment["verdict"]]))
+        console.print(headline(assessment))
         for line in _summary(assessment):
             _indented(console, line)
         console.print()
         if detail:
             _show_detail(console, assessment)
     if len(assessments) > _FEW:
-        headers = ["Release", "Verdict", "Held by", "Faults", "Exposure", "MTBF, at least"]
+        headers = ["Release", "Verdict", "Advice", "Held by", "Faults", "Exposure", "MTBF, at least"]
         show_table(console, headers, map(_row, assessments))
     if len(assessments) > 1:
         verdicts: list[str] = [assessment["verdict"] for assessment in assessments]
@@ -89,6 +95,7 @@ def _row(assessment: Assessment) -> list[str]:
     return [
         title(assessment["product"], assessment["release"], assessment["stage"]),
         VERDICTS[assessment["verdict"]][0],
+        ADVICE[assessment["advice"]][0],
         ", ".join(check["name"] for check in assessment["checks"] if check["met"] is False),
         f"{assessment['faults']:,}",
         amount(assessment["exposure"], assessment["unit"]),

@@ -25,10 +25,20 @@ def _bounded(name: str, path: str, help: str, middle: str = "median", unit: str 
     ]
 
 
+def _wait(name: str, path: str, criterion: str) -> list[Metric]:
+    return [
+        Metric(
+            f"{name}_more_exposure", f"{path}.more_exposure", f"The exposure that {criterion} still needs."
+        ),
+        Metric(f"{name}_wait_seconds", f"{path}.more_seconds", f"The time that {criterion} still needs."),
+    ]
+
+
 # Worked out at every scrape, from a release's standing and not from its stored assessment.
 STANDING = (
     Metric("relmon_release_ready", "ready", "1 only when the verdict is ready."),
     Metric("relmon_release_verdict", "verdict.{verdict}", "1 for the present verdict, 0 for the other two."),
+    Metric("relmon_release_advice", "advice.{advice}", "1 for the present advice: ship, wait or stop."),
     Metric(
         "relmon_release_provisional",
         "provisional",
@@ -59,6 +69,25 @@ SUMMARY = (
     ),
     Metric("relmon_release_ready_chance", "ready_forecast.chance", "The chance of meeting it on this trend."),
     *_bounded("relmon_release_remaining_faults", "remaining", "The faults still to be found."),
+    Metric(
+        "relmon_release_baseline",
+        "",
+        "The release that it is compared with, and the outcome.",
+        (
+            ("baseline_release", "comparison.baseline.release"),
+            ("baseline_stage", "comparison.baseline.stage"),
+            ("outcome", "comparison.outcome"),
+        ),
+    ),
+    Metric("relmon_release_compared_rate", "comparison.rate", "Its failure rate in the compared periods."),
+    Metric(
+        "relmon_release_baseline_rate", "comparison.baseline_rate", "The baseline's failure rate in them."
+    ),
+    *_bounded(
+        "relmon_release_rate_ratio", "comparison.ratio", "Its failure rate over the baseline's.", "value"
+    ),
+    *_bounded("relmon_release_failure_rate", "failure_rate", "Failures per exposure at present.", "value"),
+    Metric("relmon_release_failure_rate_limit", "failure_rate.limit", "The policy's max_failure_rate."),
 )
 
 _MODEL = "models.{model}"
@@ -134,6 +163,24 @@ DETAIL = (
     Metric(
         "relmon_release_previous_faults", "previous.previous_faults", "The previous release's faults in it."
     ),
+    Metric("relmon_release_tolerance", "comparison.tolerance", "The ratio of rates that is too much."),
+    Metric("relmon_release_margin", "comparison.margin", "The extra failure rate that does not matter."),
+    Metric(
+        "relmon_release_comparison_exposure", "comparison.exposure", "Its exposure in the compared periods."
+    ),
+    Metric(
+        "relmon_release_baseline_exposure", "comparison.baseline_exposure", "The baseline's exposure in them."
+    ),
+    Metric(
+        "relmon_release_culprit_rate", "comparison.culprit.rate", "The rate of the fault that is to blame."
+    ),
+    Metric(
+        "relmon_release_culprit_baseline_rate",
+        "comparison.culprit.baseline_rate",
+        "That fault's rate in the baseline.",
+    ),
+    *_wait("relmon_release_comparison", "comparison", "the comparison"),
+    *_wait("relmon_release_failure_rate", "failure_rate", "the failure rate"),
     Metric("relmon_model_best", "", "1 for the model with the best AIC.", _BEST),
     Metric("relmon_model_loglik", f"{_MODEL}.loglik", "The log-likelihood of the fit."),
     Metric("relmon_model_aic", f"{_MODEL}.aic", "Akaike's criterion. Lower is better."),

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
+from typing import Any, cast
 
 from monitor.assessment.result import Assessment
 
@@ -23,6 +24,19 @@ def _time(seconds: float | None) -> str | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
+def _at(*path: str) -> Callable[[Assessment], Cell]:
+    """The column at `path`, which is empty where any step is null."""
+
+    def column(assessment: Assessment) -> Cell:
+        node: Any = assessment
+        for step in path:
+            node = None if node is None else node[step]
+        return cast(Cell, node)
+
+    return column
+
+
+# New columns go at the end, since users' formulas refer to columns by position.
 _COLUMNS: dict[str, Callable[[Assessment], Cell]] = {
     "product": lambda one: one["product"],
     "release": lambda one: one["release"],
@@ -53,11 +67,20 @@ _COLUMNS: dict[str, Callable[[Assessment], Cell]] = {
     "remaining_median": lambda one: one["remaining"]["median"],
     "remaining_low": lambda one: one["remaining"]["low"],
     "remaining_high": lambda one: one["remaining"]["high"],
-    "previous_release": lambda one: one["previous"]["release"] if one["previous"] else None,
-    "previous_outcome": lambda one: one["previous"]["outcome"] if one["previous"] else None,
+    "previous_release": _at("previous", "release"),
+    "previous_outcome": _at("previous", "outcome"),
     "first_time_utc": lambda one: _time(one["first_time"]),
     "last_time_utc": lambda one: _time(one["last_time"]),
     "note": lambda one: one["note"],
+    "advice": lambda one: one["advice"],
+    "baseline_release": _at("comparison", "baseline", "release"),
+    "comparison_outcome": _at("comparison", "outcome"),
+    "compared_rate": _at("comparison", "rate"),
+    "baseline_rate": _at("comparison", "baseline_rate"),
+    "culprit": _at("comparison", "culprit", "fault"),
+    "failure_rate": _at("failure_rate", "value"),
+    "failure_rate_high": _at("failure_rate", "high"),
+    "max_failure_rate": _at("failure_rate", "limit"),
 }
 
 

@@ -10,7 +10,7 @@ import orjson
 from aiohttp import web
 from typing_extensions import TypedDict
 
-from monitor.assessment.result import Verdict
+from monitor.assessment.result import Advice, Verdict
 from monitor.assessment.words import sentence
 from monitor.engine.errors import Unavailable
 from monitor.events.release_key import ReleaseKey
@@ -31,6 +31,7 @@ class Gate(TypedDict):
     stage: str
     ready: bool
     verdict: Verdict
+    advice: Advice
     reason: str
 
 
@@ -47,6 +48,18 @@ async def gate(request: web.Request) -> web.Response:
 @routes.post("/api/v1/gate/flagger")
 @public
 async def flagger(request: web.Request) -> web.Response:
+    """Passes while the release can ship."""
+    return await _answer_flagger(request, passes_on="ship")
+
+
+@routes.post("/api/v1/gate/flagger/rollback")
+@public
+async def flagger_rollback(request: web.Request) -> web.Response:
+    """Flagger rolls back when this hook passes, so a monitor that cannot tell rolls nothing back."""
+    return await _answer_flagger(request, passes_on="stop")
+
+
+async def _answer_flagger(request: web.Request, passes_on: Advice) -> web.Response:
     """Flagger passes on a status up to 202. It cannot send a header, so the token may be in `metadata`."""
     metadata, access = await _metadata(request), request.app[SITE].access
     token = str(metadata.pop("token", "")).strip().encode()
@@ -61,7 +74,7 @@ async def flagger(request: web.Request) -> web.Response:
         return refuse(400, f"the webhook's metadata: {error}")
     found = await _judge(request, key)
     line = " ".join(f"{found['verdict']}: {found['reason']}".split())
-    return web.Response(text=line, status=200 if found["ready"] else 412)
+    return web.Response(text=line, status=200 if found["advice"] == passes_on else 412)
 
 
 async def _metadata(request: web.Request) -> dict[str, Any]:
@@ -88,10 +101,13 @@ def _named(pairs: Iterable[tuple[str, Any]]) -> ReleaseKey:
 
 async def _judge(request: web.Request, key: ReleaseKey) -> Gate:
     verdict: Verdict = "unknown"
+    stop = False
     reason = "No event of this release has been seen: check its product, release and stage."
     try:
         if found := await lookup(request, *key):
             verdict, reason = found["verdict"], found["reason"]
+            # During an upgrade the owner may be of a version that gives no advice.
+            stop = found.get("advice") == "stop"
     except Unavailable as error:
         reason = sentence(str(error))
     return Gate(
@@ -100,5 +116,6 @@ async def _judge(request: web.Request, key: ReleaseKey) -> Gate:
         stage=key.stage,
         ready=verdict == "ready",
         verdict=verdict,
+        advice="ship" if verdict == "ready" else "stop" if stop else "wait",
         reason=reason,
     )

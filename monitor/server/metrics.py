@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from monitor.assessment.result import Verdict
+from monitor.assessment.result import Advice, Verdict
 from monitor.engine.cache import CacheEntry
 from monitor.engine.fleet import Fleet
 from monitor.publish.exposition import CONTENT_TYPE, family, label, tails, unlabelled
@@ -43,6 +43,7 @@ class _Row(NamedTuple):
     detailed: bool
     fits: int
     verdict: Verdict
+    advice: Advice
     failures: int
     checks: _Checks
     labels: bytes
@@ -125,7 +126,9 @@ class _Scrape:
             if entry.home not in doubts:
                 doubts[entry.home] = fleet.doubt_about(entry) is not None
             provisional = outdated or doubts[entry.home]
-            shown.append((row, _standing(row.verdict, row.checks, provisional, entry in self._newest)))
+            shown.append(
+                (row, _standing(row.verdict, row.advice, row.checks, provisional, entry in self._newest))
+            )
 
         rows = [row for row, _ in shown]
         detailed = [row for row in rows if row.detailed]
@@ -177,6 +180,7 @@ def _row(entry: CacheEntry, detailed: bool, before: _Row | None) -> _Row:
         detailed=detailed,
         fits=entry.fits,
         verdict=found["verdict"],
+        advice=found["advice"],
         failures=found["failures"],
         checks=_one_copy(tuple((check["name"], check["met"]) for check in found["checks"])),
         labels="".join(map(label, entry.key._fields, entry.key))[1:].encode(),
@@ -190,11 +194,15 @@ def _one_copy(checks: _Checks) -> _Checks:
 
 
 @cache
-def _standing(verdict: Verdict, checks: _Checks, provisional: bool, newest: bool) -> tuple[bytes, ...]:
-    verdict = "unknown" if provisional else verdict
+def _standing(
+    verdict: Verdict, advice: Advice, checks: _Checks, provisional: bool, newest: bool
+) -> tuple[bytes, ...]:
+    if provisional:
+        verdict, advice = "unknown", "stop" if advice == "stop" else "wait"
     document = {
         "ready": verdict == "ready",
         "verdict": {name: name == verdict for name in get_args(Verdict)},
+        "advice": {name: name == advice for name in get_args(Advice)},
         "provisional": provisional,
         "checks": dict(checks) | ({"input": False} if provisional else {}),
         "newest": newest,

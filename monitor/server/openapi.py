@@ -135,6 +135,13 @@ def _reading() -> Json:
             {200: _reply("Ready."), 412: _reply("Not ready, or unknown: the reason in one line.")} | unnamed,
             **_body({"application/json": {"type": "object", "properties": {"metadata": metadata}}}),
         ),
+        "/api/v1/gate/flagger/rollback": _route(
+            "post",
+            "Whether to roll a release back, for Flagger. The read token may be in the metadata.",
+            "read",
+            {200: _reply("The advice is stop."), 412: _reply("The advice is ship or wait.")} | unnamed,
+            **_body({"application/json": {"type": "object", "properties": {"metadata": metadata}}}),
+        ),
         "/api/v1/export": _route(
             "get",
             "The whole state, as events.",

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from monitor.cli import app
-from tests.support.events import steady
+from tests.support.events import failure, steady
 from tests.support.monitor import RELMON, Monitor, environment, free_port
 
 TOKEN = {"RELMON_READ_TOKEN": "read-me"}
@@ -17,6 +17,9 @@ def monitor(tmp_path_factory):
     with Monitor(tmp_path_factory.mktemp("gate"), policy=policy, env=TOKEN) as running:
         running.send([*steady(60, 100), *steady(60, 100, release=ODD), *steady(1, 1, stage="canary")])
         running.send(steady(60, 100, product="aimless"))
+        running.send(
+            [*steady(60, 100, release="bad"), failure(9, "boom", release="bad", severity="critical")]
+        )
         yield running
 
 
@@ -31,7 +34,10 @@ def gate(url, *arguments, env=TOKEN):
         (["shop", ODD], 0, r"a+b&stage=x\n\x1b[2J (default) is ready"),
         (["shop", "1.0", "--stage", "canary"], 1, "is not ready. "),
         (["shop", "1.0", "--stage", "canary", "--wait", "1s"], 1, "is not ready. "),
-        (["aimless", "1.0"], 2, "No target"),
+        (["shop", "bad", "--wait", "1h", "--fail-fast"], 1, "is not ready: stop. "),
+        (["shop", "1.0", "--fail-fast"], 0, "is ready. "),
+        (["shop", "7.7", "--wait", "1s", "--fail-fast"], 2, "is unknown. "),
+        (["aimless", "1.0"], 2, "is unknown. No "),
         (["shop", "7.7"], 2, "No event of it has been seen"),
         (["shop", "1.0", "--stage", "canry"], 2, "did you mean --stage canary?"),
         (["shop", ""], 2, "the release is empty"),

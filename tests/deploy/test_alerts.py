@@ -68,7 +68,42 @@ ONCE = {READY: [(5, 34)], WITHDRAWN: [], UNKNOWN: []}
 HELD = life(("not_ready", 61))
 PLANNED = series("relmon_release_planned_timestamp_seconds", (5000, 61))
 FORECAST = "relmon_release_ready_forecast_timestamp_seconds"
+ROLL_BACK = "RelmonRollBack"
+
+
+def stopped(*spells, instance="a"):
+    return series("relmon_release_advice", *spells, labels='advice="stop"', instance=instance)
+
+
+def in_use(minutes):
+    return series("relmon_release_exposure", *((min(minute, minutes), 1) for minute in range(101)))
+
+
 CASES = [
+    Case("waiting is no rollback", HELD + stopped((0, 61)) + in_use(100), {ROLL_BACK: []}),
+    Case(
+        "roll back while it is in use, through a gap",
+        life(("not_ready", 101)) + stopped((0, 5), (1, 45), (None, 4), (1, 47)) + in_use(100),
+        {ROLL_BACK: [(5, 100)]},
+        100,
+    ),
+    Case(
+        "roll back ends after the rollback",
+        life(("not_ready", 101)) + stopped((0, 5), (1, 96)) + in_use(20),
+        {ROLL_BACK: [(5, 49)]},
+        100,
+        edge=49,
+    ),
+    Case(
+        "roll back is said of a release whose use has ended",
+        HELD + stopped((0, 5), (1, 56)) + in_use(0),
+        {ROLL_BACK: [(5, 34)]},
+    ),
+    Case(
+        "roll back follows the release to another worker, and ends with the advice",
+        HELD + stopped((0, 5), (1, 5)) + stopped((None, 12), (1, 8), (0, 41), instance="b") + in_use(100),
+        {ROLL_BACK: [(5, 19)]},
+    ),
     Case("ready is announced once", life(("not_ready", 5), ("ready", 200)), ONCE, 200),
     Case("ready at first sight", life((None, 5), ("ready", 60)), ONCE),
     Case("never ready", HELD, {READY: [], WITHDRAWN: [], UNKNOWN: []}),

@@ -61,5 +61,6 @@ def test_ready_is_announced_once_through_a_crash_and_then_withdrawn(tmp_path, br
         assert inbox.alerts == [ready]
 
         broker.produce(topic, [failure(30, "boom", release=RELEASE, severity="critical")])
-        [withdrawn] = eventually(lambda: inbox.alerts[1:], what="the withdrawal")
-        assert withdrawn["labels"]["alertname"] == "RelmonReadinessWithdrawn"
+        eventually(lambda: inbox.alerts[2:], what="the withdrawal")
+        names = sorted(alert["labels"]["alertname"] for alert in inbox.alerts[1:])
+        assert names == ["RelmonReadinessWithdrawn", "RelmonRollBack"]

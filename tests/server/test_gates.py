@@ -13,7 +13,7 @@ from monitor.policy import Config
 from monitor.publish.health import Health
 from monitor.server.app import build_app
 from monitor.server.site import Access, Site
-from tests.support.events import T0, steady
+from tests.support.events import T0, failure, steady
 from tests.support.monitor import ROOT
 
 GATE, FLAGGER = "/api/v1/gate", "/api/v1/gate/flagger"
@@ -29,6 +29,8 @@ def site():
         *steady(60, 100),
         *steady(60, 100, release=ODD),
         *steady(1, 1, stage="canary"),
+        *steady(60, 100, product="checkout", release="broken", stage="canary"),
+        failure(10, "boom", product="checkout", release="broken", stage="canary", severity="critical"),
         *steady(60, 100, product="checkout", release="4.2.0", stage="canary"),
     ]
     fleet.fold(0, [validate(one, T0 + 9999) for one in events], T0)
@@ -62,6 +64,9 @@ async def both(client, **names):
     assert names.items() <= found.items()
     assert (found["ready"], flagger.status) == ((True, 200) if found["verdict"] == "ready" else (False, 412))
     assert await flagger.text() == f"{found['verdict']}: {found['reason']}"
+    rollback = await client.post(f"{FLAGGER}/rollback", json=hook(token="read-me", **names))
+    assert rollback.status == (200 if found["advice"] == "stop" else 412)
+    assert (found["advice"] == "ship") == found["ready"]
     return found["verdict"]
 
 
@@ -135,12 +140,23 @@ async def test_the_gates_need_the_read_token(client, token):
     names = {"product": "shop", "release": "1.0"}
     assert (await client.get(GATE, params=names)).status == 401
     assert (await client.post(FLAGGER, json=hook(**names, **token))).status == 401
+    assert (await client.post(f"{FLAGGER}/rollback", json=hook(**names, **token))).status == 401
 
 
-async def test_the_example_for_argo_rollouts_passes_a_ready_release(client):
-    template, rollout = yaml.safe_load_all((ROOT / "deploy/gates/argo-rollouts.yaml").read_text())
+EXAMPLES = [("4.2.0", True, False), ("broken", False, True), ("unseen", False, False)]
+
+
+def example(name, release):
+    text = (ROOT / "deploy" / "gates" / name).read_text()
+    text = text.replace("4.2.0", release).replace("${RELMON_READ_TOKEN}", "read-me")
+    return list(yaml.safe_load_all(text))
+
+
+async def argo_condition_holds(client, documents, analysis, condition):
+    """Takes one measurement as Argo Rollouts would, for an analysis of the example's Rollout."""
+    *templates, rollout = documents
     values = {"token": "read-me"}
-    for argument in rollout["spec"]["strategy"]["canary"]["steps"][1]["analysis"]["args"]:
+    for argument in analysis["args"]:
         value = argument.get("value", rollout)
         for step in argument["valueFrom"]["fieldRef"]["fieldPath"].split(".") if value is rollout else ():
             value = value[step]
@@ -149,14 +165,30 @@ async def test_the_example_for_argo_rollouts_passes_a_ready_release(client):
     def filled(text):
         return re.sub(r"\{\{args\.(\w+)}}", lambda found: values[found[1]], text)
 
-    web = template["spec"]["metrics"][0]["provider"]["web"]
+    [template] = [
+        one for one in templates if one["metadata"]["name"] == analysis["templates"][0]["templateName"]
+    ]
+    [metric] = template["spec"]["metrics"]
+    web = metric["provider"]["web"]
     headers = {header["key"]: filled(header["value"]) for header in web["headers"]}
     reply = await client.get(filled(web["url"]).partition(":9480")[2], headers=headers)
-    assert (await reply.json())["ready"] is True
+    field, expected = re.fullmatch(r"result\.(\w+) == (.*)", metric[condition]).groups()
+    return (await reply.json())[field] == yaml.safe_load(expected)
 
 
-async def test_the_example_for_flagger_passes_a_ready_release(client):
-    text = (ROOT / "deploy/gates/flagger.yaml").read_text().replace("${RELMON_READ_TOKEN}", "read-me")
-    [webhook] = yaml.safe_load(text)["spec"]["analysis"]["webhooks"]
-    reply = await client.post(webhook["url"].partition(":9480")[2], json=hook(**webhook["metadata"]))
-    assert reply.status == 200
+@pytest.mark.parametrize(("release", "advances", "aborts"), EXAMPLES)
+async def test_the_example_for_argo_rollouts_advances_waits_or_aborts(client, release, advances, aborts):
+    documents = example("argo-rollouts.yaml", release)
+    canary = documents[-1]["spec"]["strategy"]["canary"]
+    step, background = canary["steps"][1]["analysis"], canary["analysis"]
+    assert await argo_condition_holds(client, documents, step, "successCondition") == advances
+    assert await argo_condition_holds(client, documents, background, "failureCondition") == aborts
+
+
+@pytest.mark.parametrize(("release", "advances", "aborts"), EXAMPLES)
+async def test_the_example_for_flagger_advances_waits_or_rolls_back(client, release, advances, aborts):
+    [canary], passed = example("flagger.yaml", release), {}
+    for webhook in canary["spec"]["analysis"]["webhooks"]:
+        reply = await client.post(webhook["url"].partition(":9480")[2], json=hook(**webhook["metadata"]))
+        passed[webhook["type"]] = reply.status <= 202
+    assert passed == {"rollout": advances, "rollback": aborts}

@@ -49,6 +49,8 @@ class Worker:
 def verdict(found, **labels):
     [only] = [one.labels["verdict"] for one in found.find("relmon_release_verdict", **labels) if one.value]
     assert found.value("relmon_release_ready", **labels) == (only == "ready")
+    [advice] = [one.labels["advice"] for one in found.find("relmon_release_advice", **labels) if one.value]
+    assert (advice == "ship") == (only == "ready")
     return only
 
 
@@ -70,6 +72,7 @@ async def test_a_scrape_shows_the_events_just_folded():
     totals = ("faults", "failures", "exposure", "blocking_faults", "mtbf_target")
     assert [found.value(f"relmon_release_{name}") for name in totals] == [1, 3, 6000, 1, 100]
     assert found.value("relmon_release_check_met", check="blocking") == 0
+    assert found.value("relmon_release_advice", advice="stop") == 1
     assert found.value("relmon_events_folded_total") == 61
 
 
