@@ -9,9 +9,11 @@ import typer
 
 from monitor.cli.common import (
     DEFAULT_LISTEN,
+    CompareOption,
     ConfidenceOption,
     ConfigOption,
     ListenOption,
+    MaxFailureRateOption,
     MtbfOption,
     config_from,
     fail,
@@ -41,6 +43,8 @@ def serve(
     ] = Path("relmon-data"),
     config: ConfigOption = None,
     mtbf: MtbfOption = None,
+    compare: CompareOption = None,
+    max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     allow_open: AllowOpenOption = False,
     log_level: Annotated[
@@ -78,7 +82,9 @@ def serve(
     start_logging(log_level)
     if kafka is None and topic:
         fail("--topic needs --kafka")
-    policy = config_from(config, mtbf=mtbf, confidence=confidence)
+    policy = config_from(
+        config, mtbf=mtbf, compare=compare, max_failure_rate=max_failure_rate, confidence=confidence
+    )
     run(
         listen,
         policy,
