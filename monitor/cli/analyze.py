@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.common import (
+    CompareOption,
     ConfidenceOption,
     ConfigOption,
     JsonOption,
+    MaxFailureRateOption,
     MtbfOption,
     config_from,
     fail,
@@ -28,6 +30,8 @@ def analyze(
     files: Files,
     reading: "ReadOptions",
     mtbf: MtbfOption = None,
+    compare: CompareOption = None,
+    max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     horizon: Annotated[
         float | None,
@@ -52,7 +56,14 @@ def analyze(
     for output in (html, csv):
         if output and output.exists() and any(one.exists() and output.samefile(one) for one in files):
             fail(f"{output} is one of the files to read; write to another")
-    policy = config_from(config, mtbf=mtbf, confidence=confidence, horizon=horizon)
+    policy = config_from(
+        config,
+        mtbf=mtbf,
+        compare=compare,
+        max_failure_rate=max_failure_rate,
+        confidence=confidence,
+        horizon=horizon,
+    )
     events, report = read_files(files, reading, policy.feeds)
     releases = fold(events, policy)
     finish_reading(report, bool(releases))
