@@ -64,20 +64,20 @@ def analyze(
         confidence=confidence,
         horizon=horizon,
     )
-    events, report = read_files(files, reading, policy.feeds)
+    events, diagnostics = read_files(files, reading, policy.feeds)
     releases = fold(events, policy)
-    finish_reading(report, bool(releases))
+    finish_reading(diagnostics, bool(releases))
     results = list(assess_each(with_progress(releases, "Assessing")))
     assessments = [assessment for assessment, _ in results]
-    if report.problem_count:
+    if diagnostics.problem_count:
         # Said with each release, since a row of the CSV is read far from the errors.
         warning = (
-            f"Input was left out ({counted(report.problem_count, 'error')}), so failures may be missing."
+            f"Input was left out ({counted(diagnostics.problem_count, 'error')}), so failures may be missing."
         )
         for assessment in assessments:
             assessment["note"] = f"{warning} {assessment['note'] or ''}".strip()
     if as_json:
-        print_json({"releases": assessments, "notes": report.notes, "problems": report.problems})
+        print_json({"releases": assessments, "notes": diagnostics.notes, "problems": diagnostics.problems})
     elif not to_stdout:
         show_assessments(assessments, detail)
     try:
@@ -85,7 +85,8 @@ def analyze(
             from monitor.publish.report import html_report
 
             html.write_text(
-                html_report(results, [one.name for one in files], report.notes, report.problems), "utf-8"
+                html_report(results, [one.name for one in files], diagnostics.notes, diagnostics.problems),
+                "utf-8",
             )
         if csv is not None:
             from monitor.publish.spreadsheet import csv_report
@@ -93,4 +94,4 @@ def analyze(
             (sys.stdout.buffer.write if to_stdout else csv.write_bytes)(csv_report(assessments))
     except OSError as error:
         fail(f"cannot write {error.filename}: {error.strerror}")
-    raise typer.Exit(report.exit_code)
+    raise typer.Exit(diagnostics.exit_code)

@@ -14,7 +14,7 @@ import typer
 
 if TYPE_CHECKING:
     from monitor.events import Event
-    from monitor.feeds.files import ReadOptions, Report
+    from monitor.feeds.files import Diagnostics, ReadOptions
     from monitor.policy.feeds import Feeds
 
 # Files that are read sooner than this get no bar.
@@ -127,25 +127,25 @@ def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
 
 def read_files(
     files: Sequence[Path], reading: "ReadOptions", feeds: "Feeds | None" = None
-) -> tuple[Iterator["Event"], "Report"]:
+) -> tuple[Iterator["Event"], "Diagnostics"]:
     """The events of all files, and a report that is complete after them."""
-    from monitor.feeds.files import Report, read
+    from monitor.feeds.files import Diagnostics, read
     from monitor.feeds.files.overlap import Overlap
 
-    report, reading = Report(), replace(reading, feeds=feeds)
+    diagnostics, reading = Diagnostics(), replace(reading, feeds=feeds)
     overlap = Overlap(with_ids=reading.for_monitor)
 
     def events() -> Iterator["Event"]:
         name = ""
-        with progress_bar(lambda: (f"{name}: {report.events:,} events", report.progress)):
+        with progress_bar(lambda: (f"{name}: {diagnostics.events:,} events", diagnostics.progress)):
             for path in files:
                 name = path.name
-                found = read(path, reading, report)
+                found = read(path, reading, diagnostics)
                 yield from overlap.fresh(found) if reading.for_monitor or len(files) > 1 else found
         for note in overlap.notes():
-            report.note(note)
+            diagnostics.note(note)
 
-    return events(), report
+    return events(), diagnostics
 
 
 @contextmanager
@@ -181,11 +181,11 @@ def progress_bar(state: Callable[[], tuple[str, float]]) -> Iterator[None]:
         drawer.join()
 
 
-def show_report(report: "Report") -> None:
+def show_report(diagnostics: "Diagnostics") -> None:
     """Print the notes, and then the problems, on standard error."""
     for kind, lines, count in (
-        ("note", report.notes, report.note_count),
-        ("error", report.problems, report.problem_count),
+        ("note", diagnostics.notes, diagnostics.note_count),
+        ("error", diagnostics.problems, diagnostics.problem_count),
     ):
         for line in lines:
             say(f"{kind}: {line}")

@@ -36,12 +36,12 @@ def send(
 ) -> None:
     """Send files to a running monitor. Sending the same data again counts nothing twice."""
     from monitor.feeds.files.io.spool import EXPOSURE, FAILURES, Spool
-    from monitor.feeds.files.report import many
+    from monitor.feeds.files.wording import many
 
     token = _token(token_file) if token_file else None
     monitor = None if to.startswith("kafka://") else Remote(to, "--to", "RELMON_WRITE_TOKEN", token)
     feeds = config_from(config).feeds if config else None
-    events, report = read_files(files, replace(reading, for_monitor=True), feeds)
+    events, diagnostics = read_files(files, replace(reading, for_monitor=True), feeds)
     with tempfile.TemporaryFile() as scratch:
         spool = Spool(scratch)
         try:
@@ -49,20 +49,20 @@ def send(
                 spool.add(event)
         except OSError as error:
             fail(f"nothing was sent: no room for a temporary file ({error.strerror}); set TMPDIR")
-        show_report(report)
+        show_report(diagnostics)
         if not any(spool.sizes):
             fail("nothing was sent")
-        if report.cut_short:
+        if diagnostics.cut_short:
             say("error: a file breaks off and may hide failures, so only failures are sent; get a whole copy")
         _warn_of_forgetting(spool)
         try:
             if spool.restored and not force:
                 _check_restore(spool, monitor)
-            sent = _deliver(spool, FAILURES if report.cut_short else EXPOSURE, to, token)
+            sent = _deliver(spool, FAILURES if diagnostics.cut_short else EXPOSURE, to, token)
         except OSError as error:
             fail(error)
     print(f"Sent {many(sent, 'event')} to {to}")
-    raise typer.Exit(report.exit_code)
+    raise typer.Exit(diagnostics.exit_code)
 
 
 def _token(path: Path) -> str:

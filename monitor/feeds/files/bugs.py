@@ -33,7 +33,7 @@ _OTHER_WORK = {"story", "userstory", "task", "epic", "improvement", "newfeature"
 _OTHER_WORK |= {"subtask", "wish", "question", "spike", "featurerequest"}
 
 
-class Entry(NamedTuple):
+class DatedRow(NamedTuple):
     """One dated row, which happened between `start` and `time`. Only a row of counts has `faults`."""
 
     product: str

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from monitor.events import Failure
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_STAGE, MAX_NAME
+from monitor.feeds.files.diagnostics import Diagnostics, Unreadable
 from monitor.feeds.files.options import ReadOptions
-from monitor.feeds.files.report import Report, Unreadable, shown
+from monitor.feeds.files.wording import shown
 
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
 
@@ -21,20 +22,20 @@ class Context:
     label: str
     key: ReleaseKey
     options: ReadOptions
-    report: Report
+    diagnostics: Diagnostics
     now: float
 
     def note(self, text: str) -> None:
-        self.report.note(f"{self.label}: {text}")
+        self.diagnostics.note(f"{self.label}: {text}")
 
     def refuse(self, error: Unreadable) -> None:
-        self.report.problem(f"{self.label}{f', {error.place}' if error.place else ''}: {error}")
+        self.diagnostics.problem(f"{self.label}{f', {error.place}' if error.place else ''}: {error}")
 
     def counted(
         self, key: ReleaseKey, source: str, row: str, start: float, end: float, count: int
     ) -> Iterator[Failure]:
         """The faults of one row of counts, such that a later export of the row adds only its growth."""
-        given = self.report.counted.setdefault(key, {})
+        given = self.diagnostics.counted.setdefault(key, {})
         before = given.get(row, 0)
         if count <= before:
             return

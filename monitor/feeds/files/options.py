@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from monitor.events.types import MAX_NAME
-from monitor.feeds.files.report import shown
+from monitor.feeds.files.wording import shown
 
 if TYPE_CHECKING:
     from monitor.policy.feeds import Feeds

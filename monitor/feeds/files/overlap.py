@@ -8,7 +8,7 @@ from xxhash import xxh3_128_intdigest
 
 from monitor.events import Event
 from monitor.events.encoding import to_json
-from monitor.feeds.files.report import many
+from monitor.feeds.files.wording import many
 from monitor.ledger.faults import content_name
 
 # Files are versions of one export if they agree on this many first events, or on all that the shorter has.

@@ -9,16 +9,18 @@ from pathlib import Path
 from monitor.events import Event
 from monitor.events.types import MAX_NAME
 from monitor.feeds.files.context import Context, default_key, tidy
+from monitor.feeds.files.diagnostics import Diagnostics, Unreadable
 from monitor.feeds.files.formats.events import read_events
 from monitor.feeds.files.formats.github import is_issue, read_github
 from monitor.feeds.files.formats.junit import read_junit
 from monitor.feeds.files.io.documents import documents
-from monitor.feeds.files.io.source import Source, Text, opened
+from monitor.feeds.files.io.input_file import InputFile, opened
+from monitor.feeds.files.io.text import Text
 from monitor.feeds.files.options import ReadOptions
-from monitor.feeds.files.report import Report, Unreadable, shown
-from monitor.feeds.files.tables.columns import read_table
 from monitor.feeds.files.tables.dispatch import read_workbook, table_events
 from monitor.feeds.files.tables.sheet import from_text
+from monitor.feeds.files.tables.table import read_table
+from monitor.feeds.files.wording import shown
 
 FORMATS = ("events", "table", "junit", "github")
 
@@ -35,17 +37,17 @@ _OTHER_FILES = {
 }
 
 
-def read(path: Path, options: ReadOptions, report: Report) -> Iterator[Event]:
+def read(path: Path, options: ReadOptions, diagnostics: Diagnostics) -> Iterator[Event]:
     """The events of a file, or of standard input for `-`. It never raises on bad input: see `report`."""
     standard = str(path) == "-"
     name = "stdin" if standard else tidy(_EXTENSIONS.sub("", path.name, count=1))[:MAX_NAME] or "file"
     label = "standard input" if standard else str(path)
-    context = Context(label, default_key(name, options), options, report, time.time())
-    report.progress = 0.0
+    context = Context(label, default_key(name, options), options, diagnostics, time.time())
+    diagnostics.progress = 0.0
     try:
         _check_format(options)
-        with opened(path) as source:
-            yield from _read(source, path.stat().st_mtime if path.is_file() else context.now, context)
+        with opened(path) as input_file:
+            yield from _read(input_file, path.stat().st_mtime if path.is_file() else context.now, context)
     except Unreadable as error:
         context.refuse(error)
     except OSError as error:
@@ -53,14 +55,14 @@ def read(path: Path, options: ReadOptions, report: Report) -> Iterator[Event]:
         context.refuse(Unreadable(f"cannot be read ({error.strerror}); {fix}"))
 
 
-def _read(source: Source, written: float, context: Context) -> Iterator[Event]:
-    if source.head.startswith(b"PK\x03\x04"):
-        yield from _counted(read_workbook(source, context), context)
+def _read(input_file: InputFile, written: float, context: Context) -> Iterator[Event]:
+    if input_file.head.startswith(b"PK\x03\x04"):
+        yield from _counted(read_workbook(input_file, context), context)
         return
     for start, what in _OTHER_FILES.items():
-        if source.head.startswith(start):
+        if input_file.head.startswith(start):
             raise Unreadable(f"it is {what}")
-    text = Text(source, context)
+    text = Text(input_file, context)
     kind = context.options.format or _kind(text.head)
     if kind == "table":
         yield from _counted(
@@ -122,5 +124,5 @@ def _kind(head: str) -> str:
 
 def _counted(events: Iterator[Event], context: Context) -> Iterator[Event]:
     for event in events:
-        context.report.events += 1
+        context.diagnostics.events += 1
         yield event

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from monitor.feeds.files import ReadOptions, Report, read
+from monitor.feeds.files import Diagnostics, ReadOptions, read
 from monitor.ledger import snapshot
 from monitor.ledger.ledger import Ledger
 
@@ -10,7 +10,7 @@ from monitor.ledger.ledger import Ledger
 @dataclass
 class Loaded:
     events: list
-    report: Report
+    diagnostics: Diagnostics
 
     def of(self, kind):
         return [event for event in self.events if event.type == kind]
@@ -26,7 +26,7 @@ class Loaded:
 
     @property
     def history(self):
-        assert self.report.problems == []
+        assert self.diagnostics.problems == []
         (only,) = self.readings.values()
         return only.history
 
@@ -43,15 +43,15 @@ class Loaded:
     @property
     def refusal(self):
         assert self.events == []
-        (problem,) = self.report.problems
+        (problem,) = self.diagnostics.problems
         return problem
 
     @property
     def notes(self):
-        return "\n".join(self.report.notes)
+        return "\n".join(self.diagnostics.notes)
 
     def __add__(self, other):
-        return Loaded(self.events + other.events, other.report)
+        return Loaded(self.events + other.events, other.diagnostics)
 
 
 @pytest.fixture(scope="module")
@@ -59,12 +59,12 @@ def load(tmp_path_factory):
     """Read text, bytes or a path as a file."""
     folder = tmp_path_factory.mktemp("files")
 
-    def load(content, name="data.csv", report=None, **options):
+    def load(content, name="data.csv", diagnostics=None, **options):
         path = content
         if isinstance(content, str | bytes):
             path = folder / name
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        report = report or Report()
-        return Loaded(list(read(path, ReadOptions(**options), report)), report)
+        diagnostics = diagnostics or Diagnostics()
+        return Loaded(list(read(path, ReadOptions(**options), diagnostics)), diagnostics)
 
     return load

@@ -86,6 +86,6 @@ def test_a_damaged_file_gives_valid_events_or_a_named_problem(load, sample, edit
         at %= len(sample)
         sample = sample[:at] + piece + sample[at + length :]
     loaded = load(sample.encode(encoding, errors="replace"), product="shop", release="1")
-    assert loaded.events or loaded.report.problems
+    assert loaded.events or loaded.diagnostics.problems
     for event in loaded.events:
         assert validate(json.loads(to_json(event)), time.time()) == event

@@ -9,8 +9,9 @@ from xxhash import xxh3_64_hexdigest
 from monitor.events import Event
 from monitor.feeds import native
 from monitor.feeds.files.context import Context
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.io.documents import Broken
-from monitor.feeds.files.report import Unreadable, many, shown
+from monitor.feeds.files.wording import many, shown
 from monitor.feeds.parsed import Parsed, Rejected
 
 MAX_BAD_IN_A_ROW = 10_000
@@ -32,7 +33,7 @@ def read_events(values: Iterable[tuple[int, object]], context: Context) -> Itera
                 parsed.add(_filled(value, given, overruled) if given else value, context.now)
             if parsed.events:
                 good, in_a_row = good + 1, 0
-                context.report.events += 1
+                context.diagnostics.events += 1
                 yield parsed.events.pop()
                 continue
             bad, in_a_row = bad + 1, in_a_row + 1
@@ -41,7 +42,7 @@ def read_events(values: Iterable[tuple[int, object]], context: Context) -> Itera
                 problem = f"not read from here on, after {in_a_row:,} bad events in a row; fix those first"
                 raise Unreadable(problem, f"line {line}")
     except Unreadable:
-        context.report.cut_short |= good > 0
+        context.diagnostics.cut_short |= good > 0
         raise
     if not good + bad:
         raise Unreadable("it holds no events; export it again")
@@ -64,7 +65,7 @@ def _with_extent(broken: Broken, line: int, context: Context) -> Rejected:
     rejected = syntax_error(broken, context.now)
     if (events := broken.text.count('"type"')) < 2:
         return rejected
-    context.report.cut_short = True
+    context.diagnostics.cut_short = True
     last = line + broken.text.rstrip().count("\n")
     return replace(
         rejected, problem=f"{rejected.problem} (about {events:,} events up to line {last} were not read)"
@@ -72,7 +73,7 @@ def _with_extent(broken: Broken, line: int, context: Context) -> Rejected:
 
 
 def left_out(rejected: Rejected, line: int, context: Context) -> Iterator[Event]:
-    """Report a rejected event of the value that starts on `line`, and give its stray."""
+    """Diagnostics a rejected event of the value that starts on `line`, and give its stray."""
     place = f"line {line + (rejected.line or 1) - 1}" + (f", {rejected.field}" if rejected.field else "")
     context.refuse(Unreadable(rejected.problem, place))
     if rejected.stray:

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from monitor.events import Event
-from monitor.feeds.files.bugs import MAX_SUMMARY, Entry, Outcome, outcome_of, severity_of
+from monitor.feeds.files.bugs import MAX_SUMMARY, DatedRow, Outcome, outcome_of, severity_of
 from monitor.feeds.files.context import Context, checked_name, tidy
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.formats.events import syntax_error
 from monitor.feeds.files.io.documents import Broken
-from monitor.feeds.files.report import Unreadable, shown
 from monitor.feeds.files.tables import dates
-from monitor.feeds.files.tables.calendar_days import calendar_events
+from monitor.feeds.files.tables.dated_events import dated_events
 from monitor.feeds.files.tables.headers import folded
 from monitor.feeds.files.tables.sheet import MAX_ROWS
+from monitor.feeds.files.wording import shown
 
 FIELDS = "number,title,createdAt,closedAt,updatedAt,state,stateReason,labels,milestone"
 _GH_DEFAULT_LIMIT = 30
@@ -48,10 +49,10 @@ def read_github(values: Iterable[tuple[int, object]], context: Context) -> Itera
     if not has_closed:
         context.note("no issue is closed; gh lists closed ones only with --state all")
     end = dates.end_of(context.options.end, context.options.day_first, context.now)
-    return calendar_events(entries, end, None, "issue", context)
+    return dated_events(entries, end, None, "issue", context)
 
 
-def _entry(issue: dict[str, Any], context: Context) -> Entry:
+def _entry(issue: dict[str, Any], context: Context) -> DatedRow:
     created, closed, updated = (_time(issue, name, context) for name in ("created", "closed", "updated"))
     key = checked_name(_text(issue.get("number")) or _text(issue.get("url")), "")
     if created is None or not key:
@@ -61,7 +62,7 @@ def _entry(issue: dict[str, Any], context: Context) -> Entry:
     milestone = checked_name(_text(issue.get("milestone"), "title"), "")
     releases = (milestone,) if milestone else () if "milestone" in issue else (context.key.release,)
     outcome = _outcome(issue, labels, closed is not None)
-    return Entry(
+    return DatedRow(
         context.key.product,
         releases,
         context.key.stage,

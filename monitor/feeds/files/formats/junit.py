@@ -15,9 +15,11 @@ from monitor.events import Event, Exposure, Failure, Release
 from monitor.events.types import MAX_FINGERPRINT
 from monitor.feeds.files.bugs import MAX_SUMMARY
 from monitor.feeds.files.context import Context, tidy
-from monitor.feeds.files.io.source import MAX_LINE, MIB, Text
-from monitor.feeds.files.report import Unreadable, many, shown
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.io.input_file import MAX_LINE, MIB
+from monitor.feeds.files.io.text import Text
 from monitor.feeds.files.tables import dates
+from monitor.feeds.files.wording import many, shown
 
 SOURCE = "junit"
 MAX_DEPTH = 100

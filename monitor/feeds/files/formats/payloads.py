@@ -10,15 +10,16 @@ from xxhash import xxh3_128_intdigest
 from monitor.events import Event
 from monitor.feeds import live
 from monitor.feeds.files.context import Context
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.formats.events import left_out
 from monitor.feeds.files.io.documents import Broken
-from monitor.feeds.files.report import Unreadable, many
+from monitor.feeds.files.wording import many
 from monitor.policy.feeds import Feeds
 
 
 def read_payloads(name: str, values: Iterable[tuple[int, object]], context: Context) -> Iterator[Event]:
     """The events of the feed `name`. A bad item is reported, and its neighbours go on."""
-    options, report = context.options, context.report
+    options, diagnostics = context.options, context.diagnostics
     feeds = options.feeds or Feeds()
     copies: Counter[int] = Counter()
     kinds: Counter[str] = Counter()
@@ -40,10 +41,10 @@ def read_payloads(name: str, values: Iterable[tuple[int, object]], context: Cont
                 # A saved sign of life says nothing of the moment at which it is read.
                 if event.type != "heartbeat" or event.time != context.now:
                     kinds[event.type] += 1
-                    report.events += 1
+                    diagnostics.events += 1
                     yield event
     except Unreadable:
-        report.cut_short |= bool(kinds)
+        diagnostics.cut_short |= bool(kinds)
         raise
     found = ", ".join(many(count, f"{kind} event") for kind, count in sorted(kinds.items()))
     context.note(f"{many(payloads, f'{name} payload')}: {found or 'no events'}")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import orjson
 
-from monitor.feeds.files.io.source import MAX_LINE, MIB
-from monitor.feeds.files.report import Unreadable
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.io.input_file import MAX_LINE, MIB
 
 # `gh api --paginate --slurp` writes an array of arrays.
 MAX_ARRAYS = 2

@@ -8,20 +8,21 @@ from dataclasses import replace
 from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import MAX_TIME
-from monitor.feeds.files.bugs import Entry
+from monitor.feeds.files.bugs import DatedRow
 from monitor.feeds.files.context import Context, checked_name, tidy
-from monitor.feeds.files.report import Unreadable, shown
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables import dates, numbers
-from monitor.feeds.files.tables.calendar_days import calendar_events
-from monitor.feeds.files.tables.columns import Column, Table
+from monitor.feeds.files.tables.dated_events import dated_events
 from monitor.feeds.files.tables.dates import DAY
-from monitor.feeds.files.tables.growth import FIGURES, check_no_hidden_count, counted_columns, with_indicator
 from monitor.feeds.files.tables.header_words import ends_period
 from monitor.feeds.files.tables.headers import plain
+from monitor.feeds.files.tables.history import FIGURES, check_no_hidden_count, counted_columns, with_indicator
+from monitor.feeds.files.tables.issue_columns import cells_of, gravest_of, outcomes_of
 from monitor.feeds.files.tables.periods import read_periods, until
 from monitor.feeds.files.tables.roles import COUNTS, OF_FAULTS
-from monitor.feeds.files.tables.triage import cells_of, gravest_of, outcomes_of
+from monitor.feeds.files.tables.table import Column, Table
 from monitor.feeds.files.tables.usage import Period, Usage, warn_of_unknown_usage
+from monitor.feeds.files.wording import shown
 
 _OF_TRACKERS = {"priority", "severity", "status", "resolution", "resolved"}
 _OF_LISTS = ("key", "fault", "summary", "type", "priority", "severity", "status", "resolution")
@@ -79,7 +80,7 @@ def read_dated(table: Table, context: Context, effort: Usage | None = None) -> I
             check_no_hidden_count(table)
         entries, usage = _listed(table, context), None
     end = dates.end_of(options.end, options.day_first, context.now)
-    return calendar_events(entries, end, usage or effort, "row", context)
+    return dated_events(entries, end, usage or effort, "row", context)
 
 
 def read_effort(table: Table, context: Context) -> Usage:
@@ -130,7 +131,7 @@ def _places(table: Table, context: Context) -> list[tuple[str, tuple[str, ...], 
     return list(zip(products, releases, stages, strict=True))
 
 
-def _listed(table: Table, context: Context) -> list[Entry]:
+def _listed(table: Table, context: Context) -> list[DatedRow]:
     """One failure a row."""
     columns, size = table.columns, len(table.rows)
     created, read = _dates(table)
@@ -169,7 +170,7 @@ def _listed(table: Table, context: Context) -> list[Entry]:
             decided = until(decided, decided + DAY, context.now) + 1.0
         time = until(start, start + DAY, context.now) if whole_days else start
         entries.append(
-            Entry(
+            DatedRow(
                 *place,
                 start=start,
                 time=time,
@@ -184,7 +185,7 @@ def _listed(table: Table, context: Context) -> list[Entry]:
     return entries
 
 
-def _counts(table: Table, context: Context) -> tuple[list[Entry], Usage | None]:
+def _counts(table: Table, context: Context) -> tuple[list[DatedRow], Usage | None]:
     """Faults, use or both, for the day, week or month of each date."""
     if "fault" in table.columns:
         raise Unreadable("counts of named faults cannot be read from a table; write them as failure events")
@@ -204,12 +205,12 @@ def _counts(table: Table, context: Context) -> tuple[list[Entry], Usage | None]:
     if comma is None:
         figures = [table.columns[role] for role in FIGURES if role in table.columns]
         comma = numbers.uses_decimal_comma(figures, table.semicolons)
-    entries: list[Entry] = []
+    entries: list[DatedRow] = []
     used: dict[ReleaseKey, list[Period]] = defaultdict(list)
     unit = None
     for (product, releases, stage), indexes in groups.items():
         periods, timed = read_periods(table.part(indexes), [days[at] for at in indexes], comma, context)
-        entries += [Entry(product, releases, stage, one.start, one.end, one.faults) for one in periods]
+        entries += [DatedRow(product, releases, stage, one.start, one.end, one.faults) for one in periods]
         for release in releases or (context.key.release,):
             used[ReleaseKey(product, release, stage)] += periods
         unit = unit or (numbers.unit(timed[0][0]) if timed else None)

@@ -6,8 +6,9 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
 
-from monitor.feeds.files.report import Unreadable, shown
-from monitor.feeds.files.tables.columns import Column
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.tables.table import Column
+from monitor.feeds.files.wording import shown
 
 DAY = 86_400.0
 # A local time that is taken as UTC can be 14 hours ahead.

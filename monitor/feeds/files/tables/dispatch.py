@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 from monitor.events import Event
 from monitor.feeds.files.context import Context
-from monitor.feeds.files.io.source import Source
-from monitor.feeds.files.report import Unreadable, shown
-from monitor.feeds.files.tables.columns import Table, read_table
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.io.input_file import InputFile
 from monitor.feeds.files.tables.dated import is_dated, is_effort, read_dated, read_effort
-from monitor.feeds.files.tables.growth import check_no_hidden_count
+from monitor.feeds.files.tables.history import check_no_hidden_count
+from monitor.feeds.files.tables.table import Table, read_table
 from monitor.feeds.files.tables.undated import read_undated
 from monitor.feeds.files.tables.usage import Usage
 from monitor.feeds.files.tables.workbook import as_release, sheets
+from monitor.feeds.files.wording import shown
 
 
 def table_events(table: Table, context: Context, effort: Usage | None = None) -> Iterator[Event]:
@@ -24,11 +25,11 @@ def table_events(table: Table, context: Context, effort: Usage | None = None) ->
     return read_dated(table, context, effort) if is_dated(table, context) else read_undated(table, context)
 
 
-def read_workbook(source: Source, context: Context) -> Iterator[Event]:
-    found = sheets(source, context)
+def read_workbook(input_file: InputFile, context: Context) -> Iterator[Event]:
+    found = sheets(input_file, context)
     tables: list[tuple[str, Table, Context]] = []
     for number, (title, sheet, own) in enumerate(found):
-        context.report.progress = number / len(found)
+        context.diagnostics.progress = number / len(found)
         try:
             tables.append((title, read_table(sheet, own), own))
         except Unreadable as error:

@@ -6,9 +6,9 @@ import unicodedata
 from contextlib import suppress
 
 from monitor.events.types import MAX_AMOUNT, MAX_COUNT
-from monitor.feeds.files.report import shown
-from monitor.feeds.files.tables.columns import Column
 from monitor.feeds.files.tables.header_words import unit_of
+from monitor.feeds.files.tables.table import Column
+from monitor.feeds.files.wording import shown
 
 _EITHER = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 _POINT, _COMMA = (

@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 from itertools import pairwise
 
 from monitor.feeds.files.context import Context
-from monitor.feeds.files.report import many, shown
-from monitor.feeds.files.tables.columns import Column, Table
 from monitor.feeds.files.tables.dates import DAY, MAX_AHEAD
-from monitor.feeds.files.tables.growth import fault_counts, read_axis
 from monitor.feeds.files.tables.header_words import ends_period, words
-from monitor.feeds.files.tables.rows import filled_in, oldest_first
+from monitor.feeds.files.tables.history import fault_counts, read_axis
+from monitor.feeds.files.tables.row_order import filled_in, oldest_first
+from monitor.feeds.files.tables.table import Column, Table
 from monitor.feeds.files.tables.usage import Period
+from monitor.feeds.files.wording import many, shown
 
 
 def read_periods(

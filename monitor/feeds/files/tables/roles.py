@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from monitor.feeds.files.bugs import severity_of
-from monitor.feeds.files.report import Unreadable, listed, shown
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables.headers import ROLE_OF, folded, plain, role_of
 from monitor.feeds.files.tables.sheet import FIGURE, TOP, Row
-from monitor.feeds.files.tables.sums import TOTAL, summing_column, whole_numbers
+from monitor.feeds.files.tables.totals import TOTAL, summing_column, whole_numbers
+from monitor.feeds.files.wording import listed, shown
 
 USAGE = ("time", "interval", "amount")
 AXES = ("date", "period", *USAGE)

@@ -8,9 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from monitor.feeds.files.io.source import MAX_LINE, Text
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.io.input_file import MAX_LINE
+from monitor.feeds.files.io.text import Text
 from monitor.feeds.files.options import ReadOptions
-from monitor.feeds.files.report import Unreadable
 from monitor.feeds.files.tables.headers import ROLE_OF, folded, plain, role_of
 
 # Excel's own limits.

@@ -10,20 +10,21 @@ from monitor.events.release_key import ReleaseKey
 from monitor.events.types import MAX_AMOUNT, Severity
 from monitor.feeds.files.bugs import Outcome
 from monitor.feeds.files.context import Context, checked_name
-from monitor.feeds.files.report import Unreadable, many, shown
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables import dates, numbers
-from monitor.feeds.files.tables.columns import Table
-from monitor.feeds.files.tables.growth import (
+from monitor.feeds.files.tables.history import (
     FIGURES,
-    Growth,
+    TableHistory,
     check_no_hidden_count,
-    read_growth,
+    read_history,
     with_indicator,
 )
+from monitor.feeds.files.tables.issue_columns import gravest_of, outcomes_of
 from monitor.feeds.files.tables.roles import COUNTS
-from monitor.feeds.files.tables.rows import by_period, filled_in, oldest_first
-from monitor.feeds.files.tables.triage import gravest_of, outcomes_of
+from monitor.feeds.files.tables.row_order import by_period, filled_in, oldest_first
+from monitor.feeds.files.tables.table import Table
 from monitor.feeds.files.tables.usage import warn_of_unknown_usage
+from monitor.feeds.files.wording import many, shown
 
 SOURCE = "table"
 LAST_SECOND = 1e9
@@ -46,32 +47,32 @@ def read_undated(table: Table, context: Context) -> Iterator[Event]:
         part = _by_date(part, context) if order == "date" else by_period(part) if order else part
         if part.columns.keys() & {"count", "total"} and (order or "amount" in part.columns):
             part = filled_in(part, context)
-        growth = read_growth(part, comma)
-        _check_not_numbered(part, growth, context)
-        histories[key] = _until(growth, context.options.end)
+        history = read_history(part, comma)
+        _check_not_numbered(part, history, context)
+        histories[key] = _until(history, context.options.end)
         _check_same_history(key, histories[key], context)
-        if growth.exact and part.columns.keys() & _OF_TRIAGE:
+        if history.exact and part.columns.keys() & _OF_TRIAGE:
             judged[key] = list(
                 zip(gravest_of(part, context), outcomes_of(part, [False] * len(part.rows)), strict=True)
             )
-    faults = sum(sum(growth.within) + sum(growth.on_end) for growth in histories.values())
+    faults = sum(sum(history.within) + sum(history.on_end) for history in histories.values())
     ordered = [(table.columns[order], "the order")] if order else []
     triaged = [
         (table.columns[role], role) for role in (*_OF_TRIAGE, "type") if judged and role in table.columns
     ]
     said = [
         f"{many(len(table.rows), 'row')}, {many(faults, 'fault')}",
-        table.account([*ordered, *growth.read, *triaged, *table.names()]),
+        table.account([*ordered, *history.read, *triaged, *table.names()]),
         "" if table.columns.keys() & COUNTS else "each row is one failure",
         "" if table.usage or order else "each row is one unit of time",
     ]
     context.note("; ".join(filter(None, said)))
-    _warn(table, growth, context)
-    for key, growth in histories.items():
-        if len(growth.ends) > len(context.report.tables.get(key, ("", []))[1]):
-            context.report.tables[key] = (context.label, growth.ends)
+    _warn(table, history, context)
+    for key, history in histories.items():
+        if len(history.ends) > len(context.diagnostics.tables.get(key, ("", []))[1]):
+            context.diagnostics.tables[key] = (context.label, history.ends)
     return chain.from_iterable(
-        _events(key, growth, judged.get(key, []), context) for key, growth in histories.items()
+        _events(key, history, judged.get(key, []), context) for key, history in histories.items()
     )
 
 
@@ -105,23 +106,23 @@ def _releases(table: Table, context: Context) -> dict[ReleaseKey, Table]:
     return {key: table.part(indexes) for key, indexes in groups.items()}
 
 
-def _check_not_numbered(table: Table, growth: Growth, context: Context) -> None:
+def _check_not_numbered(table: Table, history: TableHistory, context: Context) -> None:
     column = table.columns.get("interval")
-    if not column or growth.exact or "interval" in context.options.columns or len(growth.widths) < 5:
+    if not column or history.exact or "interval" in context.options.columns or len(history.widths) < 5:
         return
-    if growth.widths == list(range(1, len(growth.widths) + 1)):
+    if history.widths == list(range(1, len(history.widths) + 1)):
         raise Unreadable(
             f"column {shown(column.header)} is ambiguous: 1, 2, 3, ... could number the intervals or be"
             f" their lengths; give {column.flag('time')} for numbers or {column.flag('interval')} for lengths"
         )
 
 
-def _warn(table: Table, growth: Growth, context: Context) -> None:
+def _warn(table: Table, history: TableHistory, context: Context) -> None:
     """The headers are believed, and the user is told where the values speak against them."""
     columns, given = table.columns, context.options.columns
     if "period" in columns:
         warn_of_unknown_usage(table, context)
-    for role, other, values in (("interval", "time", growth.widths), ("count", "total", growth.within)):
+    for role, other, values in (("interval", "time", history.widths), ("count", "total", history.within)):
         if role in columns and role not in given and other not in columns and _only_grows(values):
             name, flag = shown(columns[role].header), columns[role].flag(other)
             context.note(f"warning: {name} never falls; if it is cumulative, give {flag}")
@@ -131,35 +132,35 @@ def _only_grows(values: Sequence[float]) -> bool:
     return all(before <= after for before, after in pairwise(values)) and len(set(values)) >= 8
 
 
-def _until(growth: Growth, end: str | None) -> Growth:
+def _until(history: TableHistory, end: str | None) -> TableHistory:
     """Add the quiet stretch up to `--end`."""
     if end is None:
-        return growth
-    if not growth.exact:
+        return history
+    if not history.exact:
         raise Unreadable("--end does not apply to counts; add a row with a count of 0 for the quiet stretch")
     try:
         total = float(end)
     except ValueError:
         total = math.nan
-    if not growth.ends[-1] <= total <= MAX_AMOUNT:
+    if not history.ends[-1] <= total <= MAX_AMOUNT:
         raise Unreadable(
             f"--end {shown(end)} does not fit a table without dates; give the total exposure, a number of"
-            f" at least {growth.ends[-1]:.10g}"
+            f" at least {history.ends[-1]:.10g}"
         )
     return replace(
-        growth,
-        widths=[*growth.widths, total - growth.ends[-1]],
-        ends=[*growth.ends, total],
-        within=[*growth.within, 0],
-        on_end=[*growth.on_end, 0],
+        history,
+        widths=[*history.widths, total - history.ends[-1]],
+        ends=[*history.ends, total],
+        within=[*history.within, 0],
+        on_end=[*history.on_end, 0],
     )
 
 
-def _check_same_history(key: ReleaseKey, growth: Growth, context: Context) -> None:
+def _check_same_history(key: ReleaseKey, history: TableHistory, context: Context) -> None:
     """Rows are told apart by their order, so two histories under one name would hide each other's faults."""
-    label, ends = context.report.tables.get(key, ("", []))
-    shared = min(len(ends), len(growth.ends)) - 1
-    if shared > 0 and not all(map(math.isclose, ends[:shared], growth.ends)):
+    label, ends = context.diagnostics.tables.get(key, ("", []))
+    shared = min(len(ends), len(history.ends)) - 1
+    if shared > 0 and not all(map(math.isclose, ends[:shared], history.ends)):
         raise Unreadable(
             f"release {shown(key.release)} was already read, with other times, from {label};"
             " give each history its own file name or --release"
@@ -177,14 +178,17 @@ def _scale(ends: list[float]) -> float:
 
 
 def _events(
-    key: ReleaseKey, growth: Growth, judged: list[tuple[Severity | None, Outcome | None]], context: Context
+    key: ReleaseKey,
+    history: TableHistory,
+    judged: list[tuple[Severity | None, Outcome | None]],
+    context: Context,
 ) -> Iterator[Event]:
     product, release, stage = key
-    scale = _scale(growth.ends)
-    times = [end * scale for end in growth.ends]
+    scale = _scale(history.ends)
+    times = [end * scale for end in history.ends]
     starts = [0.0, *times]
     number = 0
-    for row, (within, on_end) in enumerate(zip(growth.within, growth.on_end, strict=True)):
+    for row, (within, on_end) in enumerate(zip(history.within, history.on_end, strict=True)):
         if within:
             yield from context.counted(key, SOURCE, f"row-{row + 1}", starts[row], times[row], within)
         if on_end:
@@ -209,10 +213,10 @@ def _events(
                     status="invalid" if outcome == "other work" else outcome,
                     severity=severity,
                 )
-    if growth.unit:
-        yield Release(**key._asdict(), source=SOURCE, time=times[-1], unit=growth.unit)
+    if history.unit:
+        yield Release(**key._asdict(), source=SOURCE, time=times[-1], unit=history.unit)
     # The last row may still grow, so it is a running total, which a longer export replaces.
-    last = 0 if growth.exact else max(row for row, time in enumerate(times) if time > starts[row])
+    last = 0 if history.exact else max(row for row, time in enumerate(times) if time > starts[row])
     yield Exposure(
         product=product,
         release=release,
@@ -220,7 +224,7 @@ def _events(
         source=SOURCE,
         start=starts[last],
         time=times[-1],
-        amount=growth.ends[-1] if growth.exact else growth.widths[last],
+        amount=history.ends[-1] if history.exact else history.widths[last],
         running=True,
     )
     for row in range(last):
@@ -232,5 +236,5 @@ def _events(
             id=f"row-{row + 1}",
             start=starts[row],
             time=times[row],
-            amount=growth.widths[row],
+            amount=history.widths[row],
         )

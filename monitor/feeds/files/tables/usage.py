@@ -10,10 +10,11 @@ from monitor.events import Event, Exposure, Release
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import MAX_AMOUNT
 from monitor.feeds.files.context import Context, tidy
-from monitor.feeds.files.report import Unreadable, listed, shown
-from monitor.feeds.files.tables.columns import Table
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables.header_words import may_be_use
 from monitor.feeds.files.tables.roles import is_value
+from monitor.feeds.files.tables.table import Table
+from monitor.feeds.files.wording import listed, shown
 
 
 class Period(NamedTuple):

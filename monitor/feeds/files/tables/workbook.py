@@ -12,10 +12,11 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from monitor.feeds.files.context import Context, tidy
-from monitor.feeds.files.io.source import MIB, Source, check_packing
-from monitor.feeds.files.report import Unreadable, shown
+from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.io.input_file import MIB, InputFile, check_packing
 from monitor.feeds.files.tables.headers import folded
 from monitor.feeds.files.tables.sheet import FIGURE, TOP, Sheet, filled, header_index
+from monitor.feeds.files.wording import shown
 
 MAX_UNPACKED = 256 * MIB
 MAX_SHEETS = 1000
@@ -24,17 +25,17 @@ _DEFAULT_NAME = re.compile(r"(?i)(sheet|tabelle|feuille?|hoja|foglio|planilha|bl
 _T = TypeVar("_T")
 
 
-def sheets(source: Source, context: Context) -> list[tuple[str, Sheet, Context]]:
+def sheets(input_file: InputFile, context: Context) -> list[tuple[str, Sheet, Context]]:
     """The sheets that hold a table, each with its title and its place in messages."""
     import openpyxl
 
     # Seeking backwards in a gzip file starts it over.
-    file = io.BytesIO(source.file.read()) if source.size <= MAX_UNPACKED else None
+    file = io.BytesIO(input_file.file.read()) if input_file.size <= MAX_UNPACKED else None
     if file is None or (size := _guarded(partial(_unpacked_size, file))) > MAX_UNPACKED:
         raise Unreadable(
             f"the workbook is over the limit of {MAX_UNPACKED // MIB} MiB unpacked; save it as CSV"
         )
-    check_packing(size, source.size)
+    check_packing(size, input_file.size)
     book = _guarded(partial(openpyxl.load_workbook, file, read_only=True, data_only=True, keep_links=False))
     if len(book.worksheets) > MAX_SHEETS:
         raise Unreadable(f"over the limit of {MAX_SHEETS:,} sheets; split the workbook")

@@ -3,8 +3,8 @@
 from monitor.events.types import Severity
 from monitor.feeds.files.bugs import MAX_SUMMARY, Outcome, outcome_of, severities
 from monitor.feeds.files.context import Context
-from monitor.feeds.files.report import listed, shown
-from monitor.feeds.files.tables.columns import Table
+from monitor.feeds.files.tables.table import Table
+from monitor.feeds.files.wording import listed, shown
 
 _GRAVITY = (None, "minor", "major", "critical")
 

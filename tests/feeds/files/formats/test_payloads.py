@@ -43,7 +43,7 @@ def test_a_saved_payload_gives_what_the_live_feed_would(load, name, feed):
 def test_a_broken_payload_is_named_and_its_neighbours_go_on(load):
     loaded = load("\n".join([alert("A")[:-5], alert("B"), alert("C")]))
     assert [one.fault for one in loaded.of("failure")] == ["B", "C"]
-    assert "line 1: not valid JSON" in loaded.report.problems[0]
+    assert "line 1: not valid JSON" in loaded.diagnostics.problems[0]
 
 
 def test_a_saved_watchdog_does_not_show_its_feed_to_be_alive_now(load):

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from monitor.events import validate
-from monitor.feeds.files import ReadOptions, Report, read
+from monitor.feeds.files import Diagnostics, ReadOptions, read
 from tests.support.events import T0, exposure, failure, heartbeat
 
 EVENTS = [failure(1, "a", message="Größe"), failure(2, "b"), exposure(0, 60, 100)]
@@ -30,7 +30,7 @@ LINES = [json.dumps(event, ensure_ascii=False) for event in EVENTS]
 def test_events_are_read_in_each_layout(load, content):
     loaded = load(content)
     assert loaded.events == [validate(event, T0) for event in EVENTS]
-    assert loaded.report.exit_code == 0
+    assert loaded.diagnostics.exit_code == 0
 
 
 @pytest.mark.parametrize("layout", ["{}\n{}\n{}\n", "  {}\n  {}\n  {}\n", "[{},\n{},\n{}]"])
@@ -38,9 +38,9 @@ def test_events_are_read_in_each_layout(load, content):
 def test_a_bad_line_leaves_a_stray_and_its_neighbours_go_on(load, layout, bad):
     loaded = load(layout.format(LINES[0], bad, LINES[2]))
     assert [event.type for event in loaded.events] == ["failure", "stray", "exposure"]
-    (problem,) = loaded.report.problems
+    (problem,) = loaded.diagnostics.problems
     assert "data.csv, line 2" in problem
-    assert (loaded.report.exit_code, loaded.report.cut_short) == (1, False)
+    assert (loaded.diagnostics.exit_code, loaded.diagnostics.cut_short) == (1, False)
 
 
 def test_a_stray_keeps_its_id_from_one_reading_to_the_next(load):
@@ -52,7 +52,7 @@ def test_a_stray_keeps_its_id_from_one_reading_to_the_next(load):
     [f"[{LINES[2]},{LINES[0]}", f"[{LINES[2]},{{oops,{LINES[0]}]", f"{LINES[2]}\n{{oops{LINES[0] * 2}"],
 )
 def test_a_file_whose_rest_is_lost_is_marked_as_cut_short(load, content):
-    assert load(content).report.cut_short
+    assert load(content).diagnostics.cut_short
 
 
 @pytest.mark.parametrize("separator", ["\n", ","])
@@ -60,11 +60,11 @@ def test_a_long_file_streams_and_counts_its_lines(tmp_path, separator):
     lines = [json.dumps(failure(n, message="x" * 500)) for n in range(6000)]
     text = separator.join([*lines, "{}"])
     (path := tmp_path / "long").write_text(f"[{text}]" if separator == "," else text)
-    events = read(path, ReadOptions(), report := Report())
+    events = read(path, ReadOptions(), diagnostics := Diagnostics())
     next(events)
-    assert 0 < report.progress < 0.5
+    assert 0 < diagnostics.progress < 0.5
     assert [event.time - T0 for event in events] == list(range(1, 6000))
-    assert f"line {1 if separator == ',' else 6001}, type" in report.problems[0]
+    assert f"line {1 if separator == ',' else 6001}, type" in diagnostics.problems[0]
 
 
 def test_flags_fill_in_names_and_never_rename(load):
@@ -79,6 +79,10 @@ def test_flags_fill_in_names_and_never_rename(load):
 
 
 def test_unknown_fields_are_a_note_and_problems_are_bounded(load):
-    report = load(json.dumps(failure(1, colour="red")) + "\n{}" * 20_000).report
-    assert (len(report.problems), report.problem_count, report.cut_short) == (100, 10_001, True)
+    diagnostics = load(json.dumps(failure(1, colour="red")) + "\n{}" * 20_000).diagnostics
+    assert (len(diagnostics.problems), diagnostics.problem_count, diagnostics.cut_short) == (
+        100,
+        10_001,
+        True,
+    )
     assert "unknown fields were ignored: 'colour'" in load(json.dumps(failure(1, colour="red"))).notes

@@ -23,7 +23,7 @@ EFFORT = [["Date", "Hours tested"], [date(2021, 3, 1), 8], [date(2021, 3, 2), 6]
 
 
 def judged(loaded, **policy):
-    assert loaded.report.problems == []
+    assert loaded.diagnostics.problems == []
     (one,) = assess(loaded.events, Config({"models": ["exponential"]} | policy))
     return one
 
@@ -262,4 +262,4 @@ def test_defects_are_not_judged_on_effort_that_is_unreadable_or_shared(load):
     versions = [[*row, version] for row, version in zip(LOG, ("Version", "a", "b"), strict=True)]
     assert "how much use 'a', 'b' had" in load(workbook(Effort=EFFORT, Defects=versions)).refusal
     loaded = load(workbook(Effort=[*EFFORT, [date(2021, 3, 5), "lots"]], Defects=LOG))
-    assert (loaded.events, loaded.report.problem_count) == ([], 2)
+    assert (loaded.events, loaded.diagnostics.problem_count) == ([], 2)

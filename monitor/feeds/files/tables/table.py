@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from monitor.feeds.files.context import Context
-from monitor.feeds.files.report import Unreadable, listed, shown
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables.headers import ROLE_OF, plain
 from monitor.feeds.files.tables.roles import AXES, COUNTS, USAGE, find_roles, is_value, sample_of
 from monitor.feeds.files.tables.sheet import TOP, Row, Sheet, header_index
-from monitor.feeds.files.tables.sums import TOTAL, exceeding, summing_rows
+from monitor.feeds.files.tables.totals import TOTAL, exceeding, summing_rows
+from monitor.feeds.files.wording import listed, shown
 
 _UNITS = re.compile(
     r"|[(\[].*[)\]]|[-#%]|units?|counts?|number|n|h|hrs?|hours?|s|secs?|seconds?|ms|min|minutes?|d|days?|weeks?"

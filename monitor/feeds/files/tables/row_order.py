@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from monitor.feeds.files.context import Context
-from monitor.feeds.files.report import many, shown
-from monitor.feeds.files.tables.columns import Table
 from monitor.feeds.files.tables.dates import MONTHS
 from monitor.feeds.files.tables.roles import USAGE
+from monitor.feeds.files.tables.table import Table
+from monitor.feeds.files.wording import many, shown
 
 _DASHES = ("-", "\u2013", "\u2014")
 

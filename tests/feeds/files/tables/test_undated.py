@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.feeds.files import Report
+from monitor.feeds.files import Diagnostics
 from tests.support.shared import read_history, shared_data
 
 CLEAN = "interval,failure\n1200.5,1\n30,1\n7.25,1\n400,0\n"
@@ -181,9 +181,9 @@ def test_the_file_names_the_release_unless_a_flag_or_a_column_does(load):
 
 
 def test_two_histories_under_one_name_are_not_mixed(load):
-    report = Report()
-    load("IF\n3\n4\n5\n", report=report)
-    assert "already read" in load("IF\n9\n4\n5\n", report=report).refusal
+    diagnostics = Diagnostics()
+    load("IF\n3\n4\n5\n", diagnostics=diagnostics)
+    assert "already read" in load("IF\n9\n4\n5\n", diagnostics=diagnostics).refusal
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e15])
@@ -206,7 +206,7 @@ def test_a_longer_export_counts_nothing_twice_even_if_its_last_row_grew(load, ro
     narrower = 0 if "indicator" in header else data.draw(st.integers(0, count))
     shorter = [*rows[:kept], (data.draw(st.integers(1, width)), narrower)]
     exports = [table(header, *zip(*export, strict=True)) for export in (shorter, rows, rows)]
-    options = {"report": Report()} if one_run else {"for_monitor": True}
+    options = {"diagnostics": Diagnostics()} if one_run else {"for_monitor": True}
     first, second, third = (load(export, **options) for export in data.draw(st.permutations(exports)))
     history = (first + second + third).history
     assert (history.exposure, history.faults) == tuple(map(sum, zip(*rows, strict=True)))

@@ -22,10 +22,10 @@ def test_each_sheet_is_a_release_and_a_bad_one_blocks_no_other(load):
         "Days": 2,
     }
     assert {event.product for event in loaded.events} == {"sets"}
-    (problem,) = loaded.report.problems
+    (problem,) = loaded.diagnostics.problems
     assert "sets.xlsx, sheet 'DATA13', row 3, column 'FT': time runs backwards" in problem
     assert "sheet 'About': it holds no table" in loaded.notes
-    assert loaded.report.exit_code == 1
+    assert loaded.diagnostics.exit_code == 1
 
 
 def test_a_lone_sheet_with_a_default_name_is_named_after_the_file(load):

@@ -1,6 +1,5 @@
 """What reading has to tell the user."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 MAX_LISTED = 100
@@ -15,7 +14,7 @@ class Unreadable(Exception):
 
 
 @dataclass
-class Report:
+class Diagnostics:
     """The account of one run over any number of files."""
 
     problems: list[str] = field(default_factory=list)
@@ -49,18 +48,3 @@ class Report:
     def exit_code(self) -> int:
         """0 if all was read, 1 if some input was left out, 2 if nothing was usable."""
         return 2 if not self.events else 1 if self.problem_count else 0
-
-
-def shown(value: object) -> str:
-    """A user's value inside a message: quoted, short, with control characters escaped."""
-    text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def listed(values: Sequence[object], most: int = 12) -> str:
-    more = f" and {len(values) - most:,} more" if len(values) > most else ""
-    return ", ".join(map(shown, values[:most])) + more
-
-
-def many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,12 +8,13 @@ from itertools import accumulate, pairwise
 from monitor.events.types import MAX_AMOUNT
 from monitor.events.validation import MAX_FAULTS
 from monitor.feeds.files.bugs import severity_of
-from monitor.feeds.files.report import Unreadable, listed, shown
+from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables import numbers
-from monitor.feeds.files.tables.columns import Column, Table
 from monitor.feeds.files.tables.header_words import unit_of, words
 from monitor.feeds.files.tables.headers import folded, plain
-from monitor.feeds.files.tables.sums import summing_column, whole_numbers
+from monitor.feeds.files.tables.table import Column, Table
+from monitor.feeds.files.tables.totals import summing_column, whole_numbers
+from monitor.feeds.files.wording import listed, shown
 
 # Intervals that only ever grow happen in short tables, and hardly in one of this length.
 SURELY_CUMULATIVE = 20
@@ -24,7 +25,7 @@ Axis = tuple[list[float], list[float], list[tuple[Column, str]]]
 
 
 @dataclass(frozen=True)
-class Growth:
+class TableHistory:
     """For each row its width, its end, the faults somewhere in it, and whether one falls on its end."""
 
     widths: list[float]
@@ -36,13 +37,13 @@ class Growth:
     unit: str | None
 
 
-def read_growth(table: Table, comma: bool) -> Growth:
+def read_history(table: Table, comma: bool) -> TableHistory:
     columns = table.columns
     within, on_end = _faults(table, comma)
     exact = within is None or (on_end is not None and not any(within))
     widths, ends, timed = read_axis(table, comma, exact)
     nothing = [0] * len(ends)
-    growth = Growth(
+    history = TableHistory(
         widths,
         ends,
         within or nothing,
@@ -51,17 +52,17 @@ def read_growth(table: Table, comma: bool) -> Growth:
         timed + counted_columns(table),
         _unit(table, timed),
     )
-    if sum(growth.within) + sum(growth.on_end) > MAX_FAULTS:
+    if sum(history.within) + sum(history.on_end) > MAX_FAULTS:
         raise Unreadable(f"over the limit of {MAX_FAULTS:,} faults a release; are the counts cumulative?")
     if not 1e-200 < ends[-1] <= MAX_AMOUNT:
         raise Unreadable(f"its times add up to {ends[-1]:g}; give times above 0 and up to {MAX_AMOUNT:g}")
     if exact and "number" in columns and "indicator" not in columns and "count" not in columns:
-        growth.read.append((columns["number"], "the failure's number"))
+        history.read.append((columns["number"], "the failure's number"))
         for index, (before, number) in enumerate(pairwise([0, *numbers.counts(columns["number"], comma)])):
             if number != before + 1:
                 problem = f"failure {number} stands where {before + 1} should; restore the rows, or renumber"
                 raise columns["number"].error(index, problem)
-    return growth
+    return history
 
 
 def _unit(table: Table, timed: list[tuple[Column, str]]) -> str | None:
