@@ -1,6 +1,6 @@
 """Reports a Python service's failures and exposure to relmon. It needs only the standard library.
 
-client = Client("http://relmon:8080", "checkout", "4.2.0")
+client = Client("http://relmon:9480", "checkout", "4.2.0")
 with client.use():
     handle(request)
 """

@@ -124,7 +124,7 @@ class Sender:
         try:
             url = urlsplit(self._url)
             if url.scheme not in ("http", "https") or not url.hostname:
-                raise ValueError("the URL must be like http://relmon:8080")
+                raise ValueError("the URL must be like http://relmon:9480")
             kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
             connection = kind(url.hostname, url.port or kind.default_port, timeout=_TIMEOUT)
             try:
