@@ -66,7 +66,7 @@ def _from_folder(data: Path) -> Iterator[bytes]:
 
     if not (data / FILE).exists():
         fail(f"--data: there is no {FILE} in {data}")
-    with closing(Store(data)) as store:
+    with closing(Store(data, upgrade=False)) as store:
         ledger = Ledger.load(store.pieces())
         for _, record in store.journal():
             ledger.fold(*journal.decode(record))

@@ -16,7 +16,6 @@ from monitor.assessment.verdict.decide import decide
 from monitor.assessment.verdict.input_check import quiet_sources
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.release import ReleaseLedger
-from monitor.ledger.snapshot import counted
 
 # How often a verdict is looked at again while exposure is still coming of age.
 _SETTLING = 1.0
@@ -41,16 +40,16 @@ class CacheEntry:
         "due",
         "estimated_at",
         "fits",
-        "home",
         "input_digest",
         "lineage",
+        "partition",
         "release",
         "verdict",
         "version",
     )
 
-    def __init__(self, home: int, lineage: Lineage, release: ReleaseLedger) -> None:
-        self.home = home
+    def __init__(self, partition: int, lineage: Lineage, release: ReleaseLedger) -> None:
+        self.partition = partition
         self.lineage = lineage
         self.release = release
         self.verdict: Verdict = "unknown"
@@ -107,14 +106,20 @@ class CacheEntry:
         self.decided_at, self._alarms = now, self.release.faults.alarms
         # Strays can only take "ready" away, so no other verdict depends on them.
         self._strays = self._stray_basis() if self.verdict == "ready" or decision["strays"] else None
-        latest = max((one.latest for one in counted(self.release, policy.exposure_sources)), default=0.0)
+        latest = self.lineage.latest_exposure(self.release)
         self.due = now + _SETTLING if latest > now - policy.lateness else math.inf
         self._changed()
 
     def _decision_basis(self) -> list[Any]:
         lineage, release = self.lineage, self.release
         basis = self.estimate_basis(with_earlier=bool(lineage.policy(release).require))
-        return [basis, lineage.product.lost, lineage.ever_failed, quiet_sources(lineage, release)]
+        return [
+            basis,
+            lineage.verdict_basis(release),
+            lineage.product.lost,
+            lineage.ever_failed,
+            quiet_sources(lineage, release),
+        ]
 
     def _stray_basis(self) -> list[int]:
         strays = self.lineage.strays(self.release)

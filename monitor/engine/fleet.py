@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from monitor.assessment.compose import doubted
+from monitor.assessment.compose import doubted, overview
 from monitor.assessment.lineage import Lineage
 from monitor.assessment.result import Assessment, Overview
-from monitor.assessment.words import sentence
 from monitor.engine.cache import CacheEntry
 from monitor.engine.code_version import code_version
+from monitor.engine.watermark import Watermark
 from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.ledger import Ledger
@@ -32,24 +32,25 @@ _LULL = 0.2
 
 
 @dataclass
-class _Home:
+class _Partition:
     ledger: Ledger
+    watermark: Watermark = field(default_factory=Watermark)
     lineage: dict[ProductLedger, Lineage] = field(default_factory=dict)
     unsaved: set[CacheEntry] = field(default_factory=set)
 
 
 class Fleet:
-    """A home is a set of whole products that is stored, and handed from worker to worker, as one.
+    """A partition is a set of whole products that is stored, and handed from worker to worker, as one.
 
     Folding only notes what has gone stale; `refresh` and the readers decide it again. A runtime sets `doubt`
-    to say why a home's verdicts cannot be trusted just now. It is asked at every read, so that a worker that
+    to say why a partition's verdicts cannot be trusted just now. It is asked at every read, so that a worker that
     wakes from a freeze cannot answer from old news.
     """
 
     def __init__(self, config: Config, clock: Callable[[], float] = time.time) -> None:
         self.config = config
         self.clock = clock
-        self.doubt: Callable[[int], str | None] = lambda home: None
+        self.doubt: Callable[[int], str | None] = lambda partition: None
         self.entries: dict[ReleaseKey, CacheEntry] = {}
         self.folded = 0
         self.refused = 0
@@ -63,30 +64,41 @@ class Fleet:
         self._surveyed_at = 0.0
         self._folded_at = 0.0
         self._rate = 0.0
-        self._homes: dict[int, _Home] = {}
+        self._partitions: dict[int, _Partition] = {}
         self._stamp = f"{code_version()} {config.digest}"
 
     @property
-    def homes(self) -> list[int]:
-        return sorted(self._homes)
+    def partitions(self) -> list[int]:
+        return sorted(self._partitions)
 
-    def ledger(self, home: int) -> Ledger:
-        return self._homes[home].ledger
+    homes = partitions
 
-    def adopt(self, home: int, pieces: Mapping[str, bytes]) -> None:
-        """Take over a home as its `pieces` have it, in place of whatever was held of it."""
-        self.drop(home)
-        self._homes[home] = held = _Home(Ledger.load(pieces))
+    def watermark(self, partition: int) -> Watermark:
+        return self._partitions[partition].watermark
+
+    def why_incomplete(self, partition: int) -> str | None:
+        return self.doubt(partition) or self.watermark(partition).why_incomplete()
+
+    def get(self, key: ReleaseKey) -> CacheEntry | None:
+        return self.entries.get(key)
+
+    def ledger(self, partition: int) -> Ledger:
+        return self._partitions[partition].ledger
+
+    def adopt(self, partition: int, pieces: Mapping[str, bytes]) -> None:
+        """Take over a partition as its `pieces` have it, in place of whatever was held of it."""
+        self.drop(partition)
+        self._partitions[partition] = held = _Partition(Ledger.load(pieces))
         for release in held.ledger.releases():
-            entry = self._entry(home, release)
+            entry = self._entry(partition, release)
             if stored := pieces.get(piece_key("assessment", *release.key)):
                 entry.load(unwrap(stored), self._stamp)
         self._to_survey |= {lineage: set() for lineage in held.lineage.values()}
         self._surveyed_at = 0.0
 
-    def drop(self, home: int) -> None:
-        """Forget a home, which is now another worker's."""
-        if (held := self._homes.pop(home, None)) is None:
+    def drop(self, partition: int) -> None:
+        """Forget a partition, which is now another worker's."""
+        if (held := self._partitions.pop(partition, None)) is None:
             return
         for lineage in held.lineage.values():
             self._to_survey.pop(lineage, None)
@@ -100,8 +112,8 @@ class Fleet:
     def holds(self, entry: CacheEntry) -> bool:
         return self.entries.get(entry.key) is entry
 
-    def fold(self, home: int, events: list[Event], arrived: float) -> None:
-        held = self._homes[home]
+    def fold(self, partition: int, events: list[Event], arrived: float) -> None:
+        held = self._partitions[partition]
         refused = held.ledger.refused
         products, releases = held.ledger.fold(events, arrived)
         self.folded += len(events)
@@ -113,7 +125,7 @@ class Fleet:
             log.error("%d events went over a limit and were not counted; see docs/limits.md", refused)
         for release in releases:
             if release.key[1:] != NO_RELEASE:
-                entry = self.entries.get(release.key) or self._entry(home, release)
+                entry = self.entries.get(release.key) or self._entry(partition, release)
                 self._touched[entry] = self.to_estimate[entry] = None
         for product in products & held.lineage.keys():
             self._to_survey.setdefault(held.lineage[product], set())
@@ -121,20 +133,20 @@ class Fleet:
             if lineage := held.lineage.get(held.ledger.products[release.key.product]):
                 self._to_survey[lineage].add(release)
 
-    def _entry(self, home: int, release: ReleaseLedger) -> CacheEntry:
-        held = self._homes[home]
+    def _entry(self, partition: int, release: ReleaseLedger) -> CacheEntry:
+        held = self._partitions[partition]
         product = held.ledger.products[release.key.product]
         lineage = held.lineage.get(product) or held.lineage.setdefault(product, Lineage(product, self.config))
-        entry = self.entries[release.key] = CacheEntry(home, lineage, release)
+        entry = self.entries[release.key] = CacheEntry(partition, lineage, release)
         return entry
 
-    def checkpoint(self, home: int) -> dict[str, bytes | None]:
+    def checkpoint(self, partition: int) -> dict[str, bytes | None]:
         """The pieces that changed since the last call; None for one to delete.
 
         Together with those before, they hold every event folded so far. Store all of them or none; if that
-        fails, keep them for the next try, or adopt the home anew.
+        fails, keep them for the next try, or adopt the partition anew.
         """
-        held = self._homes[home]
+        held = self._partitions[partition]
         pieces = held.ledger.changes()
         for entry in held.unsaved:
             pieces[piece_key("assessment", *entry.key)] = wrap(entry.dump(self._stamp))
@@ -143,7 +155,7 @@ class Fleet:
 
     def note_change(self, entry: CacheEntry) -> None:
         """Have the next checkpoint store an entry's new results."""
-        self._homes[entry.home].unsaved.add(entry)
+        self._partitions[entry.partition].unsaved.add(entry)
 
     def stale(self) -> list[CacheEntry]:
         """The entries to decide again, the most pressing first: a stale "ready" is the worst there is."""
@@ -208,7 +220,9 @@ class Fleet:
 
     def doubt_about(self, entry: CacheEntry) -> str | None:
         return (
-            self.doubt(entry.home) if self.holds(entry) else "this release has just moved to another worker"
+            self.why_incomplete(entry.partition)
+            if self.holds(entry)
+            else "this release has just moved to another worker"
         )
 
     def assessment(self, entry: CacheEntry) -> Assessment:
@@ -219,5 +233,4 @@ class Fleet:
 
     def overview(self, entry: CacheEntry) -> Overview:
         self.refresh(entry)
-        overview, doubt = entry.overview(), self.doubt_about(entry)
-        return overview | {"verdict": "unknown", "reason": sentence(doubt)} if doubt else overview
+        return overview(self.assessment(entry)) if self.doubt_about(entry) else entry.overview()

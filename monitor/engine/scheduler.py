@@ -76,7 +76,7 @@ class Scheduler:
         fleet = self._fleet
         for _ in range(_RESTS_WHILE_BEHIND):
             await asyncio.sleep(_REST)
-            if not (fleet.homes and all(fleet.doubt(home) for home in fleet.homes)):
+            if not (fleet.partitions and all(fleet.doubt(partition) for partition in fleet.partitions)):
                 break
 
     async def _keep_estimating(self) -> None:

@@ -16,7 +16,6 @@ from monitor.ledger.serialization import piece_key, unwrap, wrap
 
 MAX_RELEASES = 100_000
 MAX_PRODUCTS = 100_000
-_OF_RELEASE = ("release", "series", "faults", "ids")
 
 
 class Ledger:
@@ -123,7 +122,7 @@ class Ledger:
                 product.heard = {(source, stage): time for source, stage, time in head["heard"]}
             elif kind == "triage":
                 product.decisions.load((rest[0], rest[1]), orjson.loads(content))
-            elif kind in _OF_RELEASE:
+            elif len(rest) == len(("release", "stage", "which")):
                 parts[product.key(*rest[:2])][kind][rest[2]] = content
         for key, stored in parts.items():
             ledger.products[key.product].releases[key[1:]] = ReleaseLedger.load(key, stored)

@@ -1,8 +1,13 @@
-"""The stored form of state: named pieces, each led by one byte that gives its format."""
+"""The stored form of state: named pieces, each led by one byte that gives its format.
+
+Format 2 only adds to the pieces of format 1, so one reader serves both: a piece or a field that is missing
+has its default.
+"""
 
 import orjson
 
-FORMAT = 1
+FORMAT = 2
+READABLE = (1, 2)
 
 
 class FormatError(ValueError):
@@ -10,15 +15,19 @@ class FormatError(ValueError):
 
 
 def check_format(found: object, what: str) -> None:
-    if found != FORMAT:
+    """Raise `FormatError`, with `what` as its subject, unless this version reads the format `found`."""
+    if found not in READABLE:
         raise FormatError(
-            f"{what} has format {found!r}, and this relmon reads format {FORMAT}; "
+            f"{what} has format {found!r}, and this relmon reads formats up to {FORMAT}; "
             "run the version that wrote it, or a later one"
         )
 
 
 def piece_key(kind: str, *names: str | int | None) -> str:
-    """A piece's name: a JSON array of its kind, its product, and what else tells it apart."""
+    """A piece's name: a JSON array of its kind, its product, and what else tells it apart.
+
+    `piece_key("faults", "shop", "1.0", "default", 0)` is `["faults","shop","1.0","default",0]`.
+    """
     return orjson.dumps([kind, *names]).decode()
 
 

@@ -51,4 +51,4 @@ async def export(request: web.Request) -> web.StreamResponse:
 def _ledgers(fleet: Fleet, unready: str | None) -> list[Ledger]:
     if unready:
         raise Unavailable(f"no export yet: {unready}")
-    return [fleet.ledger(home) for home in fleet.homes]
+    return [fleet.ledger(partition) for partition in fleet.partitions]

@@ -123,9 +123,9 @@ class _Scrape:
             if outdated and time.monotonic() < deadline:
                 fleet.refresh(entry)
                 row, outdated = self._render(entry), False
-            if entry.home not in doubts:
-                doubts[entry.home] = fleet.doubt_about(entry) is not None
-            provisional = outdated or doubts[entry.home]
+            if entry.partition not in doubts:
+                doubts[entry.partition] = fleet.doubt_about(entry) is not None
+            provisional = outdated or doubts[entry.partition]
             shown.append(
                 (row, _standing(row.verdict, row.advice, row.checks, provisional, entry in self._newest))
             )

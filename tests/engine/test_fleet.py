@@ -74,7 +74,7 @@ def test_a_stored_verdict_is_not_served_once_later_events_have_been_stored_too()
     assert live.verdict == "not_ready"
 
 
-def test_a_dropped_home_leaves_nothing_behind():
+def test_a_dropped_partition_leaves_nothing_behind():
     live = Live(steady(100, 100), now=T0 + 6000)
     (entry,) = live.fleet.find()
     live.of()

@@ -1,6 +1,5 @@
 import pytest
 
-from monitor.engine import journal
 from monitor.events import Failure
 from monitor.ledger import faults, release
 from monitor.ledger import ledger as ledger_module
@@ -9,7 +8,6 @@ from monitor.ledger.ledger import Ledger
 from monitor.ledger.serialization import FormatError
 from tests.support.events import T0, exposure, failure, steady
 from tests.support.judge import Live, valid
-from tests.support.streams import mixed_stream
 
 
 def test_an_id_counts_once_within_a_release_and_type():
@@ -75,13 +73,6 @@ def test_a_release_that_lost_events_to_a_limit_is_not_ready(monkeypatch, module,
     assert "limit" in live.of()["reason"]
 
 
-def test_a_journal_record_gives_back_its_events():
-    events = valid(mixed_stream(0))
-    assert journal.decode(journal.encode(events, 12.5)) == (events, 12.5)
-
-
 def test_a_later_format_is_refused_by_name():
-    with pytest.raises(FormatError, match="format 2"):
-        journal.decode(b'{"format": 2}')
-    with pytest.raises(FormatError, match="format 2"):
-        Ledger.load({'["product","p"]': b"\x02{}"})
+    with pytest.raises(FormatError, match="format 9"):
+        Ledger.load({'["product","p"]': b"\x09{}"})

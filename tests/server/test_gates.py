@@ -86,7 +86,7 @@ async def test_only_the_named_release_being_ready_passes(client, names, verdict)
 
 
 async def test_a_worker_in_doubt_passes_nothing(client, site):
-    site.fleet.doubt = lambda home: "it is catching up"
+    site.fleet.watermark(0).block("it is catching up")
     assert await both(client, product="shop", release="1.0") == "unknown"
 
 

@@ -88,12 +88,12 @@ async def test_a_worker_in_doubt_exports_unknown_though_nothing_else_has_changed
     worker = Worker()
     worker.take(*steady(60, 100))
     assert (await worker.scrape()).value("relmon_release_provisional") == 0
-    worker.fleet.doubt = lambda home: "it is catching up"
+    worker.fleet.watermark(0).block("it is catching up")
     found = await worker.scrape()
     assert verdict(found) == "unknown"
     assert found.value("relmon_release_provisional") == 1
     assert found.value("relmon_release_check_met", check="input") == 0
-    worker.fleet.doubt = lambda home: None
+    worker.fleet.watermark(0).unblock()
     assert verdict(await worker.scrape()) == "ready"
 
 

@@ -17,7 +17,7 @@ from monitor.publish.health import Health
 from monitor.runtime.embedded.store import Store, StoreError
 
 log = logging.getLogger(__name__)
-HOME = 0
+PARTITION = 0
 # Together these bound the journal, and so what a restart has to fold again.
 _CHECKPOINT_EVERY = 15.0
 _CHECKPOINT_EVENTS = 200_000
@@ -42,15 +42,15 @@ class EmbeddedRuntime:
         self._closing = False
         self._refusing: str | None = None
         try:
-            fleet.adopt(HOME, self._store.pieces())
+            fleet.adopt(PARTITION, self._store.pieces())
             for position, record in self._store.journal():
-                fleet.fold(HOME, *journal.decode(record))
+                fleet.fold(PARTITION, *journal.decode(record))
                 self._position = position
         except BaseException:
             self._store.close()
             raise
         # Failures that were turned away may be what would have withdrawn a "ready".
-        fleet.doubt = lambda home: self._refusing and f"events are being turned away: {self._refusing}"
+        fleet.doubt = lambda partition: self._refusing and f"events are being turned away: {self._refusing}"
 
     async def run(self) -> None:
         writer = asyncio.create_task(self._keep_writing())
@@ -115,7 +115,7 @@ class EmbeddedRuntime:
             self._refusing = None
         for events, arrived, done in batches:
             if self._refusing is None:
-                self._fleet.fold(HOME, events, arrived)
+                self._fleet.fold(PARTITION, events, arrived)
                 self._health.accepted.inc(len(events))
                 self._since_checkpoint += len(events)
             if done.cancelled():
@@ -126,7 +126,7 @@ class EmbeddedRuntime:
                 done.set_exception(Unavailable(f"nothing was stored: {self._refusing}"))
 
     async def _checkpoint(self) -> None:
-        self._unsaved |= self._fleet.checkpoint(HOME)
+        self._unsaved |= self._fleet.checkpoint(PARTITION)
         self._since_checkpoint = 0
         try:
             if self._unsaved:

@@ -29,7 +29,9 @@ class StoreError(OSError):
 class Store:
     """One process at a time holds a folder. The lock goes with the process, however that ends."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, upgrade: bool = True) -> None:
+        """A reader that writes nothing passes `upgrade=False`, and leaves the file in its format."""
+        self._upgrade = upgrade
         self._path = folder / FILE
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -61,6 +63,9 @@ class Store:
             if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
                 raise ValueError("it is not relmon's; move it away, or give another --data")
             check_format(database.execute("PRAGMA user_version").fetchone()[0], "it")
+            # Older rows say their own format. An older version must not start on rows that it cannot read.
+            if database.execute("PRAGMA user_version").fetchone()[0] < FORMAT and self._upgrade:
+                database.execute(f"PRAGMA user_version = {FORMAT}")
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
             database.execute("PRAGMA journal_size_limit = 8388608")

@@ -1,4 +1,4 @@
-"""The Faust app: its group shares out the homes, its agent folds the journal, its table holds the state."""
+"""The Faust app: its group shares out the partitions, its agent folds the journal, its table holds the state."""
 
 from __future__ import annotations
 
@@ -34,15 +34,15 @@ class _App(faust.App):
 
 
 class StateTable(faust.Table[bytes, bytes]):
-    """Its values are checkpoints. Recovery puts them on shelves, from which the fleet takes them over."""
+    """Its values are checkpoints. Recovery puts them on recoveries, from which the fleet takes them over."""
 
     logger = logging.getLogger("faust")
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.shelves: dict[int, Recovery] = {}
-        # For the homes that are in memory, the offset up to which the changelog is known.
-        self.held: Callable[[int], int | None] = lambda home: None
+        self.recoveries: dict[int, Recovery] = {}
+        # For the partitions that are in memory, the offset up to which the changelog is known.
+        self.held: Callable[[int], int | None] = lambda partition: None
         self.recovered_at = steady()
 
     def persisted_offset(self, tp: TP) -> int | None:
@@ -52,13 +52,15 @@ class StateTable(faust.Table[bytes, bytes]):
         for event in batch:
             message, self.recovered_at = event.message, steady()
             if self.held(message.partition) is None:
-                recovery = self.shelves.setdefault(message.partition, Recovery())
+                recovery = self.recoveries.setdefault(message.partition, Recovery())
                 recovery.add(message.offset, message.key, message.value)
 
-    async def append(self, home: int, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
+    async def append(self, partition: int, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
         # Unlike `send_changelog`, this raises to the caller, and does not crash the app.
         topic = self.changelog_topic
-        sent = [await topic.send(key=key, value=value, partition=home, force=True) for key, value in records]
+        sent = [
+            await topic.send(key=key, value=value, partition=partition, force=True) for key, value in records
+        ]
         return [landed.offset for landed in await asyncio.gather(*sent)]
 
 
@@ -92,18 +94,20 @@ class Member:
     def settled(self) -> bool:
         return bool(self._app.rebalancing_count) and not self._app.rebalancing
 
-    def homes(self) -> set[int]:
+    def partitions(self) -> set[int]:
         """Those that the latest rebalance gave to this worker."""
         journal, actives = self._layout.journal.name, self._app.assignor.assigned_actives()
-        return {tp.partition for tp in actives if tp.topic == journal and tp.partition < self._layout.homes}
+        return {
+            tp.partition for tp in actives if tp.topic == journal and tp.partition < self._layout.partitions
+        }
 
     def owners(self) -> dict[int, str]:
-        """The URL of each home's worker."""
+        """The URL of each partition's worker."""
         changelog = self._layout.changelog.name
         return {
-            home: url
+            partition: url
             for url, topics in self._app.assignor.tables_metadata().items()
-            for home in topics.get(changelog, ())
+            for partition in topics.get(changelog, ())
         }
 
     async def run(self) -> None:

@@ -19,4 +19,4 @@ class Context:
     settings: Settings
     client: Mapping[str, Any]
     url: str
-    stalls: Retries
+    retries: Retries

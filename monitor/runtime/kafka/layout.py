@@ -1,4 +1,4 @@
-"""A group's topics, and which home a product or an input partition belongs to."""
+"""A group's topics, and which journal partition a product or an input partition belongs to."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from monitor.runtime.kafka.intake import offsets
 
 log = logging.getLogger(__name__)
 TABLE = "state"
-_HOMES = 8
+_PARTITIONS = 8
 _MINUTE, _DAY = 60_000, 86_400_000
 _JOURNAL = {"cleanup.policy": "delete", "retention.ms": 7 * _DAY, "retention.bytes": -1}
 # Compaction leaves the newest segment alone, so small segments keep a restart's reading short.
@@ -34,9 +34,12 @@ _EVERY = {"max.message.bytes": 2**20 + 12}
 
 
 @lru_cache(maxsize=2**16)
-def home_of(name: str, homes: int) -> int:
+def partition_of(name: str, partitions: int) -> int:
     """Part of the stored format: it must never change."""
-    return xxh3_64_intdigest(name.encode()) % homes
+    return xxh3_64_intdigest(name.encode()) % partitions
+
+
+home_of = partition_of
 
 
 @dataclass(frozen=True)
@@ -69,23 +72,27 @@ class Names:
 
 @dataclass(frozen=True)
 class Layout:
-    """The topics as they were found. Home `n` is partition `n` of both the journal and the changelog."""
+    """The topics as they were found. A product has the same partition number in the journal and the tables."""
 
     names: Names
     journal: Topic
     changelog: Topic
     dead_letters: Topic
-    homes: int
+    partitions: int
+
+    @property
+    def homes(self) -> int:
+        return self.partitions
 
     def reader_of(self, source: PartitionId) -> int:
-        """The home whose worker reads an input partition, so that one rebalance settles both jobs."""
-        return (home_of(source.topic, self.homes) + source.partition) % self.homes
+        """The journal partition whose worker reads `source`, so that one rebalance settles both jobs."""
+        return (partition_of(source.topic, self.partitions) + source.partition) % self.partitions
 
 
-def check_homes(stored: int, homes: int) -> None:
-    if stored != homes:
+def check_partitions(stored: int, partitions: int) -> None:
+    if stored != partitions:
         raise SetupError(
-            f"this group's products are spread over {stored} partitions, and {homes} would move them; "
+            f"this group's products are spread over {stored} partitions, and {partitions} would move them; "
             f"set {PREFIX}PARTITIONS={stored}"
         )
 
@@ -101,9 +108,9 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
                 await cluster.ensure_topic(admin, topic, partitions, settings.replication_factor, text)
 
         existing = await cluster.partition_counts(admin, [names.journal, names.changelog])
-        partitions = min(existing.values(), default=settings.partitions or _HOMES)
-        await ensure([names.journal], partitions, _JOURNAL | _EVERY)
-        await ensure([names.changelog], partitions, _CHANGELOG | _EVERY)
+        count = min(existing.values(), default=settings.partitions or _PARTITIONS)
+        await ensure([names.journal], count, _JOURNAL | _EVERY)
+        await ensure([names.changelog], count, _CHANGELOG | _EVERY)
         await ensure([names.dead_letters], 1, _DEAD_LETTERS)
         for name in sorted(names.inputs - (await cluster.partition_counts(admin, names.inputs)).keys()):
             log.warning("creating the input topic %r, which did not exist: is it spelt right?", name)
@@ -119,11 +126,11 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
             f"{changelog.partitions}; give both the same number, and set {PREFIX}PARTITIONS to the number "
             "that they had at first"
         )
-    homes = settings.partitions or journal.partitions
-    if homes > journal.partitions:
+    partitions = settings.partitions or journal.partitions
+    if partitions > journal.partitions:
         raise SetupError(
-            f"{PREFIX}PARTITIONS is {homes}, but {journal.name} has {journal.partitions}; unset it"
+            f"{PREFIX}PARTITIONS is {partitions}, but {journal.name} has {journal.partitions}; unset it"
         )
     for stored in offsets.homes_noted(committed.values(), journal):
-        check_homes(stored, homes)
-    return Layout(names, journal, changelog, dead_letters, homes)
+        check_partitions(stored, partitions)
+    return Layout(names, journal, changelog, dead_letters, partitions)

@@ -44,12 +44,12 @@ class KafkaRuntime:
         self._names = Names(group, tuple(dict.fromkeys([*topics, *live.topics(fleet.config.feeds)])))
         self._data = data
         self._session: Session | None = None
-        fleet.doubt = lambda home: self._current().watch.doubt(home)
+        fleet.doubt = lambda partition: self._current().watch.doubt(partition)
         health.lag.set_function(lambda: self._session.watch.lag() if self._session else 0)
         health.lag_records.set_function(lambda: self._session.watch.lag_records() if self._session else 0)
 
     async def run(self) -> None:
-        await self._context.stalls.keep(JOIN, self._take_part, (*PASSING, Changed))
+        await self._context.retries.keep(JOIN, self._take_part, (*PASSING, Changed))
 
     async def _take_part(self) -> None:
         context = self._context
@@ -65,7 +65,7 @@ class KafkaRuntime:
 
     def _current(self) -> Session:
         if self._session is None:
-            raise Unavailable(self._context.stalls.longer_than(0) or "connecting to Kafka")
+            raise Unavailable(self._context.retries.longer_than(0) or "connecting to Kafka")
         return self._session
 
     async def submit(self, events: Sequence[Event]) -> None:
@@ -78,7 +78,7 @@ class KafkaRuntime:
         return self._current().owner(product)
 
     def unhealthy(self) -> str | None:
-        stalled = self._context.stalls.longer_than(self._context.settings.stuck_after)
+        stalled = self._context.retries.longer_than(self._context.settings.stuck_after)
         return stalled or (self._session.unhealthy() if self._session else None)
 
     def unready(self) -> str | None:

@@ -17,7 +17,7 @@ from monitor.runtime.kafka.client.writer import Writer
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.intake.process import IntakeProcess
 from monitor.runtime.kafka.journal.messages import Message
-from monitor.runtime.kafka.layout import Layout, home_of
+from monitor.runtime.kafka.layout import Layout, partition_of
 from monitor.runtime.kafka.state.partition_manager import PartitionManager
 from monitor.runtime.kafka.state.watermarks import WatermarkTracker
 
@@ -34,18 +34,18 @@ class Session:
     def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
         self._context = context
         self._layout = layout
-        self._keeper = PartitionManager(context, layout, reader, data)
-        self.watch = WatermarkTracker(context, layout, self._keeper)
+        self._manager = PartitionManager(context, layout, reader, data)
+        self.watch = WatermarkTracker(context, layout, self._manager)
         self._writer = Writer(context.client, layout.names, context.settings.request_timeout)
         self._whole_at = steady()
         self._started = False
         self._storing: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
-        keeper, watch = self._keeper, self.watch
+        manager, watch = self._manager, self.watch
         intake = IntakeProcess(self._context, self._layout, watch.share)
-        lasting = [asyncio.create_task(keeper.member.run()), asyncio.create_task(keeper.keep_dropping())]
-        jobs = (intake.run(), watch.run(), keeper.keep_following(), self._keep_storing(), self._keep_track())
+        lasting = [asyncio.create_task(manager.member.run()), asyncio.create_task(manager.keep_dropping())]
+        jobs = (intake.run(), watch.run(), manager.keep_following(), self._keep_storing(), self._keep_track())
         working = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait([*lasting, *working], return_when=asyncio.FIRST_COMPLETED)
@@ -56,12 +56,12 @@ class Session:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_LAST_CHECKPOINT_WITHIN):
                         await (self._storing or asyncio.sleep(0))
-                        await keeper.store()
+                        await manager.store()
             raise
         finally:
             self._started = False
             await _cancel([*working, *filter(None, [self._storing])])
-            keeper.drop_all()
+            manager.drop_all()
             await _cancel(lasting)
             await self._writer.close()
 
@@ -69,31 +69,32 @@ class Session:
         while True:
             await asyncio.sleep(self._context.settings.checkpoint_every)
             if self.watch.in_touch:
-                self._storing = asyncio.create_task(self._keeper.store())
+                self._storing = asyncio.create_task(self._manager.store())
                 await asyncio.shield(self._storing)
 
     async def _keep_track(self) -> None:
-        keeper, said = self._keeper, None
+        manager, said = self._manager, None
         while True:
-            if keeper.whole:
-                self._whole_at, homes = steady(), keeper.homes.values()
-                self._context.stalls.clear(JOIN)
+            if manager.whole:
+                self._whole_at, partitions = steady(), manager.partitions.values()
+                self._context.retries.clear(JOIN)
                 self._started |= all(
-                    home.caught_up or self._whole_at - home.adopted_at > _CATCH_UP_WITHIN for home in homes
+                    partition.caught_up or self._whole_at - partition.adopted_at > _CATCH_UP_WITHIN
+                    for partition in partitions
                 )
-                if said != (said := sorted(keeper.homes)):
-                    log.info("holding %d of %d partitions: %s", len(said), self._layout.homes, said)
+                if said != (said := sorted(manager.partitions)):
+                    log.info("holding %d of %d partitions: %s", len(said), self._layout.partitions, said)
             await asyncio.sleep(0.05)
 
     async def submit(self, events: Sequence[Event]) -> None:
         if not self.watch.in_touch:
             raise Unavailable(f"nothing was stored: {_AWAY}; send it again")
-        homes, now = self._layout.homes, self._context.fleet.clock()
+        partitions, now = self._layout.partitions, self._context.fleet.clock()
         shares: dict[int, Message] = {}
         for event in events:
-            if (home := home_of(event.product, homes)) not in shares:
-                shares[home] = Message([], now, homes, [])
-            shares[home].events.append(event)
+            if (partition := partition_of(event.product, partitions)) not in shares:
+                shares[partition] = Message([], now, partitions, [])
+            shares[partition].events.append(event)
         try:
             offsets = await self._writer.write(shares)
         except PASSING as error:
@@ -108,31 +109,33 @@ class Session:
         """Give those of the records that are this worker's a moment to show in its answers."""
         deadline = steady() + _SHOW_WITHIN
         for number, offset in offsets.items():
-            while (home := self._keeper.homes.get(number)) and not home.has_folded(offset):
+            while (partition := self._manager.partitions.get(number)) and not partition.has_folded(offset):
                 if steady() > deadline:
                     return
-                if home.cursor > offset:
+                if partition.cursor > offset:
                     self.watch.hurry.set()
                 await asyncio.sleep(0.01)
 
     def peers(self) -> list[str]:
-        return sorted({url for home in range(self._layout.homes) if (url := self._owner(home))})
+        return sorted(
+            {url for partition in range(self._layout.partitions) if (url := self._owner(partition))}
+        )
 
     def owner(self, product: str) -> str | None:
-        return self._owner(home_of(product, self._layout.homes))
+        return self._owner(partition_of(product, self._layout.partitions))
 
-    def _owner(self, home: int) -> str | None:
-        if home in self._keeper.homes:
+    def _owner(self, partition: int) -> str | None:
+        if partition in self._manager.partitions:
             return None
-        if not self._keeper.whole:
+        if not self._manager.whole:
             raise Unavailable(_MOVING)
-        url = self._keeper.member.owners().get(home)
+        url = self._manager.member.owners().get(partition)
         if url is None or url.rstrip("/") == self._context.url:
             raise Unavailable("two workers go by the same URL; give each its own RELMON_ADVERTISE")
         return url
 
     def unhealthy(self) -> str | None:
-        moved_at = max(self._whole_at, self._keeper.member.table.recovered_at)
+        moved_at = max(self._whole_at, self._manager.member.table.recovered_at)
         if steady() - moved_at > self._context.settings.stuck_after:
             return "a rebalance of the workers does not end; check the brokers, and restart this worker"
         return None

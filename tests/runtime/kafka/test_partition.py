@@ -16,7 +16,7 @@ from monitor.runtime.kafka.intake.batch import Batch
 from monitor.runtime.kafka.journal import framing, messages
 from monitor.runtime.kafka.journal.messages import Message, OffsetRange
 from monitor.runtime.kafka.layout import Layout, Names
-from monitor.runtime.kafka.state.partition import Home, Sample
+from monitor.runtime.kafka.state.partition import JournalPartition, Sample
 from tests.support.events import T0, exposure, failure, triage
 
 CONFIG = Config({"mtbf": 10})
@@ -28,7 +28,7 @@ NOW = T0 + 1e6
 
 
 class Bench:
-    """One home, with its journal and its checkpoints."""
+    """One partition, with its journal and its checkpoints."""
 
     def __init__(self):
         self.journal, self.pieces, self.now = [], {}, 0.0
@@ -36,20 +36,22 @@ class Bench:
 
     def restart(self):
         self.fleet = Fleet(CONFIG, lambda: NOW)
-        self.home = Home(0, LAYOUT, self.fleet, dict(self.pieces), self.now)
+        self.partition = JournalPartition(0, LAYOUT, self.fleet, dict(self.pieces), self.now)
         self.write([])
 
     def checkpoint(self):
-        self.pieces = {name: piece for name, piece in (self.pieces | self.home.checkpoint()).items() if piece}
+        self.pieces = {
+            name: piece for name, piece in (self.pieces | self.partition.checkpoint()).items() if piece
+        }
 
     def write(self, values):
         self.journal += values
-        for value in self.journal[self.home.cursor :]:
-            self.home.take(value, self.now)
+        for value in self.journal[self.partition.cursor :]:
+            self.partition.take(value, self.now)
 
     def sample(self, ends):
         self.now += 1
-        self.home.observe(Sample(self.now, ends, {0: len(self.journal)}))
+        self.partition.observe(Sample(self.now, ends, {0: len(self.journal)}))
 
     def shown(self):
         return [self.fleet.assessment(entry) for entry in self.fleet.find()]
@@ -78,7 +80,7 @@ def test_however_batches_are_cut_and_repeated_each_event_counts_once(steps):
         [lambda: None, bench.checkpoint, bench.restart, lambda r=reached: bench.sample({FIRST: r})][then]()
     bench.sample({FIRST: 40})
     [shown] = bench.shown()
-    assert (shown["failures"], shown["exposure"], bench.home.progress.losses) == (40, 2**40 - 1, [])
+    assert (shown["failures"], shown["exposure"], bench.partition.progress.losses) == (40, 2**40 - 1, [])
 
 
 def test_a_record_read_again_under_another_clock_is_not_counted_again():
@@ -97,33 +99,33 @@ def test_exposure_waits_for_whatever_was_in_another_partition(against):
     bench.write(read(FIRST, 0, [failure(1, "a"), exposure(0, 60, 10_000)]))
     bench.sample({FIRST: 2, SECOND: 1})
     assert (bench.shown()[0]["failures"], bench.shown()[0]["exposure"]) == (1, 0)
-    assert bench.home.holdup() == SECOND
+    assert bench.partition.holdup() == SECOND
     bench.write(read(SECOND, 0, [against]))
     assert (bench.shown()[0]["verdict"], bench.shown()[0]["exposure"]) == ("not_ready", 10_000)
-    assert bench.home.caught_up
+    assert bench.partition.caught_up
 
 
-def test_under_a_steady_flow_a_home_stays_caught_up_although_it_is_never_at_the_end():
+def test_under_a_steady_flow_a_partition_stays_caught_up_although_it_is_never_at_the_end():
     bench = Bench()
     bench.sample({})
     for offset in range(200):
         bench.sample({FIRST: offset + 3})
         bench.write(read(FIRST, offset, [exposure(offset, offset + 1, 1)]))
-        assert bench.home.caught_up
-    assert bench.now - bench.home.complete_at <= 3
+        assert bench.partition.caught_up
+    assert bench.now - bench.partition.complete_at <= 3
     assert bench.shown()[0]["exposure"] >= 195
 
 
-def test_exposure_that_can_wait_no_longer_puts_the_home_in_doubt():
+def test_exposure_that_can_wait_no_longer_puts_the_partition_in_doubt():
     bench = Bench()
     bench.sample({})
     bench.write(read(FIRST, 0, [exposure(0, 60, 10_000)]))
     bench.sample({FIRST: 1, SECOND: 1})
-    bench.home.give_up_waiting(0, room=0)
+    bench.partition.give_up_waiting(0, room=0)
     assert bench.shown()[0]["exposure"] == 10_000
-    assert not bench.home.caught_up
+    assert not bench.partition.caught_up
     bench.write(read(SECOND, 0, [failure(1)]))
-    assert bench.home.caught_up
+    assert bench.partition.caught_up
 
 
 def test_a_large_message_counts_only_once_whole_even_across_a_restart(monkeypatch):
@@ -163,17 +165,17 @@ def test_a_hole_in_the_input_is_noticed_and_remembered(source, start, flags, los
     bench.write(read(source, start, [failure(3)], **flags))
     bench.checkpoint()
     bench.restart()
-    assert [(loss.start, loss.end) for loss in bench.home.progress.losses] == lost
+    assert [(loss.start, loss.end) for loss in bench.partition.progress.losses] == lost
     assert bench.shown()[0]["failures"] == 3
 
 
 def test_events_sent_to_the_journal_by_mistake_are_a_loss_and_stop_nothing():
     bench = Bench()
     bench.write([orjson.dumps(failure(1)), None, *read(FIRST, 0, [failure(2)])])
-    assert [(loss.start, loss.end) for loss in bench.home.progress.losses] == [(0, 2)]
+    assert [(loss.start, loss.end) for loss in bench.partition.progress.losses] == [(0, 2)]
     assert bench.shown()[0]["failures"] == 1
 
 
-def test_a_message_for_another_number_of_homes_is_refused():
+def test_a_message_for_another_number_of_partitions_is_refused():
     with pytest.raises(SetupError, match="RELMON_KAFKA_PARTITIONS=4"):
         Bench().write(messages.encode(Message([], NOW, 4, [])))

@@ -1,6 +1,6 @@
 import re
 
-from tests.runtime.kafka.workers import HOMES, comes_to, release
+from tests.runtime.kafka.workers import PARTITIONS, comes_to, release
 from tests.support.events import failure, steady
 from tests.support.monitor import eventually
 from tests.support.prometheus import scrape
@@ -9,8 +9,8 @@ NEVER = {"RELMON_KAFKA_CHECKPOINT_EVERY": "1h"}
 
 
 def trim_journal(group):
-    for home in range(HOMES):
-        group.broker.trim(group.journal, home)
+    for partition in range(PARTITIONS):
+        group.broker.trim(group.journal, partition)
 
 
 def accepting(reason):
@@ -69,13 +69,13 @@ def test_a_journal_trimmed_past_the_checkpoint_is_no_quiet_hole(group):
 def test_more_partitions_in_the_journal_stop_the_workers_until_they_are_told_the_old_number(group):
     group.produce(events := [event for n in range(8) for event in steady(2, 100, product=f"app-{n}")])
     worker = group.worker({"RELMON_KAFKA_PARTITIONS": ""})
-    group.broker.create_topic(group.journal, HOMES)
+    group.broker.create_topic(group.journal, PARTITIONS)
     comes_to(worker.start(), events)
     for topic in (group.journal, group.changelog):
-        group.broker.add_partitions(topic, HOMES + 2)
+        group.broker.add_partitions(topic, PARTITIONS + 2)
     assert worker.process.wait(120) == 1
     assert "RELMON_KAFKA_PARTITIONS" in worker.log
     assert worker.start(wait=False).process.wait(120) == 1
-    assert f"set RELMON_KAFKA_PARTITIONS={HOMES}" in " ".join(worker.log.split())
+    assert f"set RELMON_KAFKA_PARTITIONS={PARTITIONS}" in " ".join(worker.log.split())
     group.produce(events)
     comes_to(group.worker().start(), events * 2)

@@ -16,7 +16,7 @@ from monitor.policy import Config
 from monitor.runtime.kafka.client.topic_metadata import Topic
 from monitor.runtime.kafka.layout import Layout, Names
 from monitor.runtime.kafka.state.changelog import Changelog, Recovery
-from monitor.runtime.kafka.state.partition import Home
+from monitor.runtime.kafka.state.partition import JournalPartition
 from tests.runtime.kafka.workers import Group, comes_to, decided, expected
 from tests.support.events import event, failure, heartbeat, steady, triage
 from tests.support.kafka import Broker
@@ -39,7 +39,7 @@ def records(sample, topic):
 
 def adopt(pieces):
     fleet, topic = Fleet(Config({"mtbf": 10})), Topic("any", "", 1)
-    return fleet, Home(0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, pieces, 0.0)
+    return fleet, JournalPartition(0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, pieces, 0.0)
 
 
 def shown(fleet):
@@ -52,12 +52,12 @@ def test_the_present_format_has_a_sample():
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_journal_folds_to_its_events(sample):
-    fleet, home = adopt({})
+    fleet, partition = adopt({})
     for _, _, value in records(sample, "journal"):
-        home.take(value, 0.0)
-    home.give_up_waiting(1e9)
+        partition.take(value, 0.0)
+    partition.give_up_waiting(1e9)
     assert shown(fleet) == expected(FROM_TOPIC + OVER_HTTP)
-    assert (list(home.progress.marks.values()), home.progress.losses) == ([len(FROM_TOPIC)], [])
+    assert (list(partition.progress.marks.values()), partition.progress.losses) == ([len(FROM_TOPIC)], [])
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
@@ -65,10 +65,10 @@ def test_a_stored_changelog_restores_its_state(sample):
     recovery = Recovery()
     for record in records(sample, "changelog"):
         recovery.add(*record)
-    fleet, home = adopt(Changelog(None).restore(recovery))
+    fleet, partition = adopt(Changelog(None).restore(recovery))
     assert shown(fleet) == expected(FROM_TOPIC + OVER_HTTP)
-    assert home.cursor == len(list(records(sample, "journal")))
-    assert list(home.progress.marks.values()) == [len(FROM_TOPIC)]
+    assert partition.cursor == len(list(records(sample, "journal")))
+    assert list(partition.progress.marks.values()) == [len(FROM_TOPIC)]
 
 
 def write_sample(broker, folder):

@@ -17,7 +17,7 @@ from tests.support.events import T0
 from tests.support.kafka import unique
 from tests.support.monitor import ROOT, Monitor, eventually
 
-HOMES = 4
+PARTITIONS = HOMES = 4
 # Where the libraries were installed with no bytecode, compiling them is most of a process's start.
 COMPILED = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / ".cache" / "bytecode")}
 QUICK = COMPILED | {"RELMON_KAFKA_SESSION_TIMEOUT": "3", "RELMON_KAFKA_CHECKPOINT_EVERY": "0.5"}
@@ -29,7 +29,7 @@ class Group:
 
     def __init__(self, broker, folder, partitions=4, policy="mtbf = 10", env=None):
         self.broker, self.folder, self.policy = broker, folder, policy
-        self.env = QUICK | {"RELMON_KAFKA_PARTITIONS": str(HOMES)} | (env or {})
+        self.env = QUICK | {"RELMON_KAFKA_PARTITIONS": str(PARTITIONS)} | (env or {})
         self.name = unique("group")
         self.topic = broker.create_topic(partitions=partitions)
         self.journal, self.changelog = f"{self.name}-journal", f"{self.name}-state-changelog"

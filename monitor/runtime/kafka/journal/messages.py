@@ -1,7 +1,8 @@
-"""A journal message: one home's share of a batch, in one Kafka record or, if it is large, in several."""
+"""A journal message: one partition's share of a batch, in one Kafka record or, if it is large, in several."""
 
 from __future__ import annotations
 
+import asyncio
 import os
 import struct
 from dataclasses import dataclass
@@ -9,15 +10,18 @@ from typing import NamedTuple
 
 import orjson
 
+from monitor.engine import journal
 from monitor.events import Event
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
-from monitor.runtime.kafka.journal import framing, rows
+from monitor.runtime.kafka.journal import framing
 
 _HEAD = struct.Struct(">12sHH")
+# The key under which stored records have the number of the journal's partitions.
+STORED_PARTITIONS = "homes"
 
 
 class OffsetRange(NamedTuple):
-    """The message holds all of its home's events from the offsets `start` to `end` (exclusive) of a source.
+    """It holds all its partition's events from the offsets `start` to `end` (exclusive) of a source.
 
     `offsets` has the offset of each of them. `partitions` is how many the topic had. `opening` says that the
     source was read from its beginning, and `rewound` that it now ends below what had been read of it.
@@ -38,7 +42,7 @@ class Message:
 
     events: list[Event]
     arrived: float
-    homes: int
+    partitions: int
     spans: list[OffsetRange]
 
 
@@ -52,10 +56,17 @@ class Fragment(NamedTuple):
 def encode(message: Message) -> list[bytes]:
     """The values of the records. Other writers' records may land between them."""
     spans = [span._asdict() | {"source": tuple(span.source)} for span in message.spans]
-    head = orjson.dumps({"homes": message.homes, "spans": spans})
-    chunks = framing.cut(b"\n".join((head, rows.encode(message.events, message.arrived))))
+    head = orjson.dumps({STORED_PARTITIONS: message.partitions, "spans": spans})
+    chunks = framing.cut(b"\n".join((head, journal.encode(message.events, message.arrived))))
     name = os.urandom(12)
     return [framing.frame(_HEAD.pack(name, n, len(chunks)) + chunk) for n, chunk in enumerate(chunks)]
+
+
+async def encode_in_slices(message: Message) -> list[bytes]:
+    """As `encode`, without holding the event loop for a large message."""
+    if len(message.events) <= journal.RECORD_EVENTS or message.spans:
+        return encode(message)
+    return await asyncio.to_thread(encode, message)
 
 
 def fragment_of(value: bytes | None) -> Fragment | None:
@@ -70,4 +81,4 @@ def decode(chunks: list[bytes]) -> Message:
     line, _, record = framing.join(chunks).partition(b"\n")
     head = orjson.loads(line)
     spans = [OffsetRange(**fields | {"source": PartitionId(*fields["source"])}) for fields in head["spans"]]
-    return Message(*rows.decode(record), head["homes"], spans)
+    return Message(*journal.decode(record), head[STORED_PARTITIONS], spans)

@@ -1,4 +1,4 @@
-"""A home's pieces in one partition of the table's changelog, changed all at once or not at all.
+"""A partition's pieces in one partition of the table's changelog, changed all at once or not at all.
 
 A checkpoint is some packs of changed pieces, then a manifest that lists the packs that count, oldest first.
 Every record has a key of its own, so neither compaction nor a late write can replace one.
@@ -33,7 +33,7 @@ Changes = Mapping[str, bytes | None]
 
 
 class Superseded(Exception):
-    """The partition is not as this writer left it, so the home has to be restored anew."""
+    """The partition is not as this writer left it, so the partition has to be restored anew."""
 
 
 class Log(Protocol):

@@ -1,8 +1,8 @@
-"""One home on its worker: journal records in, each event folded once, and how far verdicts can be trusted.
+"""One partition on its worker: journal records in, each event folded once, and how far verdicts can be trusted.
 
 Partitions are read at their own pace, so exposure can be read ahead of the failures that belong with it.
-Events that count against a release are therefore folded at once, and the rest wait until the home has had
-everything that was in Kafka when they were read. Whatever is folded sooner puts the home in doubt until then.
+Events that count against a release are therefore folded at once, and the rest wait until the partition has had
+everything that was in Kafka when they were read. Whatever is folded sooner puts the partition in doubt until then.
 """
 
 from __future__ import annotations
@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import orjson
 
+from monitor.engine import journal
 from monitor.engine.fleet import Fleet
 from monitor.events import Event
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
-from monitor.runtime.kafka.journal import messages, rows
-from monitor.runtime.kafka.layout import Layout, check_homes
+from monitor.runtime.kafka.journal import messages
+from monitor.runtime.kafka.layout import Layout, check_partitions
 from monitor.runtime.kafka.state.progress import Progress
 
 # A producer flushes its partitions one after another, not at the same instant.
@@ -65,13 +66,13 @@ def _sort_out(events: list[Event]) -> tuple[list[Event], list[Event]] | None:
     return urgent, rest
 
 
-class Home:
+class JournalPartition:
     """Each `now` is from a steady clock. Everything that was in Kafka at `complete_at` has been had."""
 
     def __init__(
         self, number: int, layout: Layout, fleet: Fleet, pieces: dict[str, bytes], now: float
     ) -> None:
-        """Adopt the home into `fleet` as `pieces` have it."""
+        """Adopt the partition into `fleet` as `pieces` have it."""
         self.number = number
         self.source = PartitionId(layout.journal.name, layout.journal.id, number)
         self.complete_at = -math.inf
@@ -83,11 +84,13 @@ class Home:
         self._fragments: dict[str, tuple[float, dict[int, bytes]]] = {}
         self._stored = {name: pieces.pop(name, None) for name in (_PROGRESS, _WAITING, _FRAGMENTS)}
         progress, waiting, fragments = (piece and unwrap(piece) for piece in self._stored.values())
-        self.progress = Progress.load(progress) if progress else Progress(layout.journal.id, layout.homes)
-        check_homes(self.progress.homes, layout.homes)
+        self.progress = (
+            Progress.load(progress) if progress else Progress(layout.journal.id, layout.partitions)
+        )
+        check_partitions(self.progress.partitions, layout.partitions)
         fleet.adopt(number, pieces)
         for record in waiting.split(b"\n") if waiting else ():
-            fleet.fold(number, *rows.decode(record))
+            fleet.fold(number, *journal.decode(record))
         for name, (seen, chunks) in orjson.loads(fragments or b"{}").items():
             self._fragments[name] = seen, {n: bytes.fromhex(chunk) for n, chunk in chunks}
 
@@ -120,7 +123,7 @@ class Home:
             self.skip_to(self.cursor + 1)
             return
         if (message := self._assemble(fragment)) is not None:
-            check_homes(message.homes, self.progress.homes)
+            check_partitions(message.partitions, self.progress.partitions)
             self._fold(message, now)
         self.progress.cursor += 1
         self._settle()
@@ -185,7 +188,7 @@ class Home:
         return offset < (self._waiting[0].offset if self._waiting else self.cursor)
 
     def holdup(self) -> PartitionId | None:
-        """A partition that keeps the home from being complete."""
+        """A partition that keeps the partition from being complete."""
         for sample in self._samples[:1]:
             if self.cursor < sample.journal[self.number]:
                 return self.source
@@ -203,7 +206,7 @@ class Home:
         }
         own: dict[str, bytes | None] = {
             _PROGRESS: wrap(self.progress.dump()),
-            _WAITING: wrap(b"\n".join(rows.encode(one.events, one.arrived) for one in self._waiting)),
+            _WAITING: wrap(b"\n".join(journal.encode(one.events, one.arrived) for one in self._waiting)),
             _FRAGMENTS: wrap(orjson.dumps(fragments)),
         }
         changed = {name: piece for name, piece in own.items() if piece != self._stored[name]}

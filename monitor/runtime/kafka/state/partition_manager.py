@@ -1,4 +1,4 @@
-"""Keeps the homes that the group gives this worker: restores them, feeds them the journal, stores them."""
+"""Keeps the partitions that the group gives this worker: restores them, feeds them the journal, stores them."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from monitor.runtime.kafka.client.retry import PASSING, steady
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Layout
 from monitor.runtime.kafka.state.changelog import Changelog, Recovery, Superseded
-from monitor.runtime.kafka.state.partition import Home
+from monitor.runtime.kafka.state.partition import JournalPartition
 
 log = logging.getLogger(__name__)
 _FOLLOW, _STORE = "read the journal", "store a checkpoint"
@@ -26,7 +26,7 @@ _TICK = 0.02
 
 
 class _Target(NamedTuple):
-    """A home should be at `offset` when `due`. The journal has since been seen to reach `end`."""
+    """A partition should be at `offset` when `due`. The journal has since been seen to reach `end`."""
 
     offset: int
     due: float
@@ -34,28 +34,30 @@ class _Target(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Partition:
+class _ChangelogPartition:
     table: StateTable
     reader: Reader
     topic: str
-    home: int
+    partition: int
 
     async def append(self, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
-        return await self.table.append(self.home, records)
+        return await self.table.append(self.partition, records)
 
     async def read(self, start: int, end: int) -> list[bytes | None]:
         records: list[ConsumerRecord] = []
-        await self.reader.read(self.topic, {self.home: range(start, end)}, records.append)
+        await self.reader.read(self.topic, {self.partition: range(start, end)}, records.append)
         return [record.value for record in records]
 
 
 class PartitionManager:
-    """A home with no entry in `_changelogs` is still served, but has to be restored before it is stored."""
+    """A partition with no entry in `_changelogs` is still served, but has to be restored before it is stored."""
 
     def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
-        self.homes: dict[int, Home] = {}
+        self.partitions: dict[int, JournalPartition] = {}
         self.member = Member(context, layout, data, self._offer)
-        self.member.table.held = lambda home: self._changelogs[home].end if home in self._changelogs else None
+        self.member.table.held = lambda partition: (
+            self._changelogs[partition].end if partition in self._changelogs else None
+        )
         self._context = context
         self._layout = layout
         self._reader = reader
@@ -64,84 +66,88 @@ class PartitionManager:
 
     @property
     def whole(self) -> bool:
-        """Whether a rebalance has settled, and every home that it gave is here."""
-        return self.member.settled and self.member.homes() == self.homes.keys()
+        """Whether a rebalance has settled, and every partition that it gave is here."""
+        return self.member.settled and self.member.partitions() == self.partitions.keys()
 
-    def expect(self, home: Home, end: int, due: float) -> None:
-        """The journal reaches `end`. If Faust's stream has not brought the home there when `due`, read it."""
-        earlier = self._targets.get(home.number)
-        if earlier and earlier.offset > home.cursor:
-            self._targets[home.number] = _Target(earlier.offset, min(due, earlier.due), max(end, earlier.end))
+    def expect(self, partition: JournalPartition, end: int, due: float) -> None:
+        """The journal reaches `end`. If Faust's stream has not brought the partition there when `due`, read it."""
+        earlier = self._targets.get(partition.number)
+        if earlier and earlier.offset > partition.cursor:
+            self._targets[partition.number] = _Target(
+                earlier.offset, min(due, earlier.due), max(end, earlier.end)
+            )
         else:
-            self._targets[home.number] = _Target(end, due, end)
+            self._targets[partition.number] = _Target(end, due, end)
 
     def _offer(self, number: int, offset: int, value: bytes | None) -> None:
-        if (home := self.homes.get(number)) is None:
+        if (partition := self.partitions.get(number)) is None:
             return
-        if offset == home.cursor:
-            self._take(home, value)
-        elif offset > home.cursor:
-            self.expect(home, offset + 1, 0.0)
+        if offset == partition.cursor:
+            self._take(partition, value)
+        elif offset > partition.cursor:
+            self.expect(partition, offset + 1, 0.0)
 
-    def _take(self, home: Home, value: bytes | None) -> None:
+    def _take(self, partition: JournalPartition, value: bytes | None) -> None:
         try:
-            home.take(value, steady())
+            partition.take(value, steady())
         except Exception:
             # It may be half folded, and must be neither served nor stored.
-            self._drop(home.number)
+            self._drop(partition.number)
             raise
 
     def _drop(self, number: int) -> None:
         self._context.fleet.drop(number)
-        for held in (self.homes, self._changelogs, self._targets, self.member.table.shelves):
+        for held in (self.partitions, self._changelogs, self._targets, self.member.table.recoveries):
             held.pop(number, None)
 
     def drop_all(self) -> None:
-        for number in list(self.homes):
+        for number in list(self.partitions):
             self._drop(number)
 
     async def keep_dropping(self) -> None:
-        """Apart from the rest, so that no slow read keeps a home that has become another worker's."""
+        """Apart from the rest, so that no slow read keeps a partition that has become another worker's."""
         while True:
-            for number in {*self.homes, *self.member.table.shelves} - self.member.homes():
+            for number in {*self.partitions, *self.member.table.recoveries} - self.member.partitions():
                 self._drop(number)
             await asyncio.sleep(_TICK)
 
     async def keep_following(self) -> None:
-        await self._context.stalls.keep(_FOLLOW, self._follow)
+        await self._context.retries.keep(_FOLLOW, self._follow)
 
     async def _follow(self) -> None:
-        for number in sorted(self.member.homes() - self._changelogs.keys()):
+        for number in sorted(self.member.partitions() - self._changelogs.keys()):
             if self.member.settled:
                 await self._restore(number)
         late = {
-            self.homes[number]: target.end
+            self.partitions[number]: target.end
             for number, target in self._targets.items()
-            if target.end > self.homes[number].cursor and target.due <= steady()
+            if target.end > self.partitions[number].cursor and target.due <= steady()
         }
         await self._catch_up(late)
-        self._context.stalls.clear(_FOLLOW)
+        self._context.retries.clear(_FOLLOW)
         await asyncio.sleep(_TICK)
 
     async def _restore(self, number: int) -> None:
         topic, table, reader = self._layout.changelog.name, self.member.table, self._reader
         end = await reader.end(topic, number)
-        recovery = table.shelves.pop(number, None) or Recovery()
+        recovery = table.recoveries.pop(number, None) or Recovery()
         await self._fill(recovery, number, end)
         if recovery.end > end or recovery.packs() is None:
             await self._fill(recovery := Recovery(), number, end)
         if recovery.records and recovery.packs() is None:
             log.warning("partition %d of %s has no whole checkpoint: folding the journal anew", number, topic)
-        changelog = Changelog(_Partition(table, reader, topic, number))
+        changelog = Changelog(_ChangelogPartition(table, reader, topic, number))
         pieces = await asyncio.to_thread(changelog.restore, recovery)
         journal_end = await reader.end(self._layout.journal.name, number)
-        if number not in self.member.homes():
+        if number not in self.member.partitions():
             return
         self._drop(number)
-        self.homes[number] = home = Home(number, self._layout, self._context.fleet, pieces, steady())
+        self.partitions[number] = partition = JournalPartition(
+            number, self._layout, self._context.fleet, pieces, steady()
+        )
         self._changelogs[number] = changelog
-        home.check_journal(journal_end)
-        self.expect(home, journal_end, 0.0)
+        partition.check_journal(journal_end)
+        self.expect(partition, journal_end, 0.0)
 
     async def _fill(self, recovery: Recovery, number: int, end: int) -> None:
         def take(record: ConsumerRecord) -> None:
@@ -150,37 +156,37 @@ class PartitionManager:
         await self._reader.read(self._layout.changelog.name, {number: range(recovery.end, end)}, take)
         recovery.end = max(recovery.end, end)
 
-    async def _catch_up(self, ends: dict[Home, int]) -> None:
+    async def _catch_up(self, ends: dict[JournalPartition, int]) -> None:
         def take(record: ConsumerRecord) -> None:
-            home = self.homes.get(record.partition)
-            if home is not None and home in ends and record.offset >= home.cursor:
-                home.skip_to(record.offset)
-                self._take(home, record.value)
+            partition = self.partitions.get(record.partition)
+            if partition is not None and partition in ends and record.offset >= partition.cursor:
+                partition.skip_to(record.offset)
+                self._take(partition, record.value)
 
-        wanted = {home.number: range(home.cursor, end) for home, end in ends.items()}
+        wanted = {partition.number: range(partition.cursor, end) for partition, end in ends.items()}
         await self._reader.read(self._layout.journal.name, wanted, take)
-        for home, end in ends.items():
-            home.skip_to(end)
+        for partition, end in ends.items():
+            partition.skip_to(end)
 
     async def store(self) -> None:
-        """Write a checkpoint of every home that has changed."""
+        """Write a checkpoint of every partition that has changed."""
         stored = True
         for number in list(self._changelogs):
             if self.member.settled and number in self._changelogs:
-                stored &= await self._store(self.homes[number], self._changelogs[number])
+                stored &= await self._store(self.partitions[number], self._changelogs[number])
         if stored and self.member.settled:
-            self._context.stalls.clear(_STORE)
+            self._context.retries.clear(_STORE)
             self._context.health.checkpoint.set_to_current_time()
 
-    async def _store(self, home: Home, changelog: Changelog) -> bool:
+    async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
         stored = False
         try:
-            if changes := home.checkpoint():
+            if changes := partition.checkpoint():
                 await asyncio.wait_for(changelog.commit(changes), 2 * self._context.settings.request_timeout)
             stored = True
         except (Superseded, ProducerSendError, *PASSING) as error:
-            self._context.stalls.note(_STORE, error)
+            self._context.retries.note(_STORE, error)
         finally:
-            if not stored and self._changelogs.get(home.number) is changelog:
-                del self._changelogs[home.number]
+            if not stored and self._changelogs.get(partition.number) is changelog:
+                del self._changelogs[partition.number]
         return stored

@@ -1,4 +1,4 @@
-"""What a home has had of the journal and of each input partition, and what it is known to have missed."""
+"""What a partition has had of the journal and of each input partition, and what it is known to have missed."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ import orjson
 from monitor.events import Event
 from monitor.runtime.kafka.client.settings import PREFIX
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
-from monitor.runtime.kafka.journal.messages import Message, OffsetRange
+from monitor.runtime.kafka.journal.messages import STORED_PARTITIONS, Message, OffsetRange
+
+_MOST_LOSSES = 100
 
 
 class Loss(NamedTuple):
@@ -26,7 +28,8 @@ class Loss(NamedTuple):
     def __str__(self) -> str:
         accept = datetime.fromtimestamp(math.ceil(self.noticed), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return (
-            f"records {self.start} to {self.end - 1} in {self.where} were lost before they were read, so "
+            f"records {self.start} to {self.end - 1} in {self.where} were lost before they were read, or "
+            "could not be decoded (see the dead letters), so "
             f"failures may be missing: send them again if you can, then restart the workers with "
             f"{PREFIX}ACCEPT_LOSS={accept}"
         )
@@ -34,14 +37,16 @@ class Loss(NamedTuple):
 
 @dataclass
 class Progress:
-    """`cursor` is the next offset of the journal, and `marks` the next offset of each input partition.
+    """The journal has so many `partitions`.
+
+    `cursor` is the next offset of the journal, and `marks` the next offset of each input partition.
 
     `found` has, for each input topic, its id and its number of partitions when it was first read. What those
     partitions had lost by then is no loss; every other partition has to start at offset 0.
     """
 
     journal_id: str
-    homes: int
+    partitions: int
     cursor: int = 0
     marks: dict[PartitionId, int] = field(default_factory=dict)
     found: dict[str, tuple[str, int]] = field(default_factory=dict)
@@ -84,14 +89,27 @@ class Progress:
             self.losses.remove(earlier)
             start = earlier.start
         self.losses.append(Loss(where, start, end, now))
+        self._bound_losses(where)
+
+    def _bound_losses(self, where: str) -> None:
+        """A producer of undecodable records can make a loss of each, so the oldest two become one."""
+        there = [loss for loss in self.losses if loss.where == where]
+        if len(there) > _MOST_LOSSES:
+            older, newer = there[:2]
+            start, end = min(older.start, newer.start), max(older.end, newer.end)
+            self.losses[self.losses.index(newer)] = Loss(where, start, end, max(older.noticed, newer.noticed))
+            self.losses.remove(older)
 
     def dump(self) -> bytes:
         marks = [[*source, mark] for source, mark in self.marks.items()]
-        return orjson.dumps(vars(self) | {"marks": marks, "losses": [tuple(loss) for loss in self.losses]})
+        fields = vars(self) | {"marks": marks, "losses": [tuple(loss) for loss in self.losses]}
+        fields[STORED_PARTITIONS] = fields.pop("partitions")
+        return orjson.dumps(fields)
 
     @classmethod
     def load(cls, stored: bytes) -> Progress:
         fields = orjson.loads(stored)
+        fields["partitions"] = fields.pop(STORED_PARTITIONS)
         fields["marks"] = {PartitionId(*source): mark for *source, mark in fields["marks"]}
         fields["found"] = {topic: tuple(first) for topic, first in fields["found"].items()}
         fields["losses"] = [Loss(*loss) for loss in fields["losses"]]

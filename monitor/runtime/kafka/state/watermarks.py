@@ -1,4 +1,4 @@
-"""Compares the homes with where the partitions end, and says why a verdict cannot be trusted just now."""
+"""Compares the partitions with where the partitions end, and says why a verdict cannot be trusted just now."""
 
 from __future__ import annotations
 
@@ -42,12 +42,12 @@ def patience_of(config: Config) -> float:
 
 
 class WatermarkTracker:
-    def __init__(self, context: Context, layout: Layout, keeper: PartitionManager) -> None:
+    def __init__(self, context: Context, layout: Layout, manager: PartitionManager) -> None:
         self.inputs: dict[str, Topic] = {}
         self.hurry = asyncio.Event()
         self._context = context
         self._layout = layout
-        self._keeper = keeper
+        self._manager = manager
         self._patience = patience_of(context.fleet.config)
         self._latest = Sample(-math.inf, {}, {})
         self._reported: dict[tuple[str, int], float] = {}
@@ -57,18 +57,18 @@ class WatermarkTracker:
         return steady() - self._latest.at < SILENCE
 
     def doubt(self, number: int) -> str | None:
-        home = self._keeper.homes[number]
-        if home.progress.losses:
-            return str(max(home.progress.losses, key=lambda loss: loss.noticed))
+        partition = self._manager.partitions[number]
+        if partition.progress.losses:
+            return str(max(partition.progress.losses, key=lambda loss: loss.noticed))
         if not self.in_touch:
             return "this worker has no recent word from Kafka, so failures may be missing: check the brokers"
         if len(self.inputs) < len(self._layout.names.inputs):
             missing = next(name for name in self._layout.names.inputs if name not in self.inputs)
             return f"the topic {missing} does not exist, so failures may be missing: create it"
-        if home.caught_up and steady() - home.complete_at <= self._patience:
+        if partition.caught_up and steady() - partition.complete_at <= self._patience:
             return None
         return (
-            f"the monitor has not caught up with {home.holdup() or 'Kafka'}, so failures may be missing: "
+            f"the monitor has not caught up with {partition.holdup() or 'Kafka'}, so failures may be missing: "
             "wait, or look for an open transaction or a stuck worker"
         )
 
@@ -78,11 +78,11 @@ class WatermarkTracker:
             source: topic.partitions
             for topic in self.inputs.values()
             for source in sources(topic)
-            if self._layout.reader_of(source) in self._keeper.homes
+            if self._layout.reader_of(source) in self._manager.partitions
         }
 
     async def run(self) -> None:
-        await self._context.stalls.keep(_JOB, self._keep_sampling)
+        await self._context.retries.keep(_JOB, self._keep_sampling)
 
     async def _keep_sampling(self) -> None:
         client = self._context.client
@@ -93,9 +93,12 @@ class WatermarkTracker:
                 self.hurry.clear()
                 async with asyncio.timeout(2 * SILENCE):
                     sample = await self._sample(connection, consumer)
-                self._context.stalls.clear(_JOB)
+                self._context.retries.clear(_JOB)
                 self._apply(sample)
-                busy = any(home.waiting_events or not home.caught_up for home in self._keeper.homes.values())
+                busy = any(
+                    partition.waiting_events or not partition.caught_up
+                    for partition in self._manager.partitions.values()
+                )
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self.hurry.wait(), _QUICK if busy else _SLOW)
 
@@ -117,32 +120,32 @@ class WatermarkTracker:
         inputs = [source for topic in topics.values() for source in sources(topic)]
         places = [TopicPartition(one.topic, one.partition) for one in (*inputs, *sources(layout.journal))]
         ends = await consumer.end_offsets(places)
-        journal = {home: ends[layout.journal.name, home] for home in range(layout.homes)}
-        if any(journal[home] < end for home, end in self._latest.journal.items()):
+        journal = {partition: ends[layout.journal.name, partition] for partition in range(layout.partitions)}
+        if any(journal[partition] < end for partition, end in self._latest.journal.items()):
             raise Changed(f"{layout.journal.name} was cut short")
         return Sample(at, {one: ends[one.topic, one.partition] for one in inputs}, journal)
 
     def _apply(self, sample: Sample) -> None:
-        homes, now = list(self._keeper.homes.values()), steady()
+        partitions, now = list(self._manager.partitions.values()), steady()
         away, self._latest = not self.in_touch, sample
-        for home in homes:
+        for partition in partitions:
             if away:
-                home.distrust(now)
-            home.observe(sample)
-            home.give_up_waiting(now - self._patience)
-            self._keeper.expect(home, sample.journal[home.number], now + _STREAM_WITHIN)
-        if sum(home.waiting_events for home in homes) > _MOST_WAITING:
-            for home in homes:
-                home.give_up_waiting(-math.inf, _MOST_WAITING / len(homes))
+                partition.distrust(now)
+            partition.observe(sample)
+            partition.give_up_waiting(now - self._patience)
+            self._manager.expect(partition, sample.journal[partition.number], now + _STREAM_WITHIN)
+        if sum(partition.waiting_events for partition in partitions) > _MOST_WAITING:
+            for partition in partitions:
+                partition.give_up_waiting(-math.inf, _MOST_WAITING / len(partitions))
         self._review_losses(now)
 
     def _review_losses(self, now: float) -> None:
         accept = self._context.settings.accept_loss
         losses: dict[tuple[str, int], Loss] = {}
-        for home in self._keeper.homes.values():
-            for loss in list(home.progress.losses):
+        for partition in self._manager.partitions.values():
+            for loss in list(partition.progress.losses):
                 if accept is not None and loss.noticed <= accept.timestamp():
-                    home.progress.losses.remove(loss)
+                    partition.progress.losses.remove(loss)
                 else:
                     losses[loss.where, loss.start] = loss
         self._context.health.missed.set(sum(loss.end - loss.start for loss in losses.values()))
@@ -152,13 +155,18 @@ class WatermarkTracker:
             log.error("%s", losses[key])
 
     def lag(self) -> float:
-        homes = self._keeper.homes.values()
-        return max((steady() - max(home.complete_at, home.adopted_at) for home in homes), default=0.0)
+        partitions = self._manager.partitions.values()
+        return max(
+            (steady() - max(partition.complete_at, partition.adopted_at) for partition in partitions),
+            default=0.0,
+        )
 
     def lag_records(self) -> int:
-        homes, sample = self._keeper.homes, self._latest
-        behind = [end - homes[number].cursor for number, end in sample.journal.items() if number in homes]
+        partitions, sample = self._manager.partitions, self._latest
+        behind = [
+            end - partitions[number].cursor for number, end in sample.journal.items() if number in partitions
+        ]
         for source, end in sample.inputs.items():
-            if home := homes.get(self._layout.reader_of(source)):
-                behind.append(end - home.progress.marks.get(source, 0))
+            if partition := partitions.get(self._layout.reader_of(source)):
+                behind.append(end - partition.progress.marks.get(source, 0))
         return sum(max(count, 0) for count in behind)

@@ -1,0 +1,25 @@
+"""Long work on the event loop, cut into slices so that requests and heartbeats get their turn."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable
+from typing import TypeVar
+
+SLICE = 0.02
+_Item = TypeVar("_Item")
+
+
+async def in_slices(items: Iterable[_Item], seconds: float = SLICE) -> AsyncIterator[_Item]:
+    """Yield `items`, and give the event loop a turn whenever the work on them has taken `seconds`.
+
+    Other tasks may run between any two items:
+
+        async for entry in in_slices(entries):
+            fleet.refresh(entry)
+    """
+    pause_at = time.monotonic() + seconds
+    for item in items:
+        yield item
+        if time.monotonic() > pause_at:
+            await asyncio.sleep(0)
+            pause_at = time.monotonic() + seconds
