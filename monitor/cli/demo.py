@@ -40,7 +40,7 @@ def demo(
     ] = False,
     allow_open: serve.AllowOpenOption = False,
 ) -> None:
-    """Serve, and stream in the papers' real histories and a few simulated releases."""
+    """Serve, and stream in a good and a bad canary, the papers' histories and a few simulated releases."""
     from monitor.demo import POLICY
 
     if print_policy:
@@ -83,25 +83,28 @@ def _stream_to(url: str, seconds: float) -> None:
 async def _show(seconds: float, topic_url: str | None, site: Site, address: Address) -> None:
     import asyncio
 
-    from rich.text import Text
-
     from monitor.cli.reading import plain
     from monitor.cli.remote import deliver
-    from monitor.cli.summary import VERDICTS, terminal, title
+    from monitor.cli.summary import headline, terminal
     from monitor.demo import script
 
     console, fleet = terminal(), site.fleet
     console.print(f"The monitor is at {address.url}/ (metrics at /metrics). Ctrl-C stops it.\n", style="bold")
     while site.runtime.unready():
         await asyncio.sleep(0.2)
-    shown: dict[object, str] = {}
+    shown: dict[object, tuple[str, str]] = {}
 
     def show_changes() -> None:
         for entry in fleet.find():
             now = fleet.overview(entry)
-            if now["exposure"] and not fleet.doubt_about(entry) and now["verdict"] != shown.get(entry.key):
-                shown[entry.key] = now["verdict"]
-                console.print(Text.assemble((title(*entry.key), "bold"), ": ", VERDICTS[now["verdict"]]))
+            standing = now["verdict"], now["advice"]
+            if (
+                now["exposure"]
+                and not fleet.why_incomplete(entry.partition)
+                and standing != shown.get(entry.key)
+            ):
+                shown[entry.key] = standing
+                console.print(headline(now))
                 console.print(f"  {plain(now['reason'])}", style="dim")
 
     batches = script(time.time(), _STEPS)
@@ -109,7 +112,7 @@ async def _show(seconds: float, topic_url: str | None, site: Site, address: Addr
         await (asyncio.to_thread(deliver, topic_url, [batch]) if topic_url else site.runtime.submit(batch))
         await asyncio.sleep(seconds / _STEPS)
         show_changes()
-    while fleet.folded < sum(map(len, batches)) or any(map(fleet.doubt, fleet.homes)):
+    while fleet.folded < sum(map(len, batches)) or any(map(fleet.why_incomplete, fleet.partitions)):
         await asyncio.sleep(0.2)
     show_changes()
     console.print(
