@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.models import Fit, FitError
-from monitor.reliability.models.base import refits
+from monitor.reliability.models.maximum_likelihood import refits
 from monitor.reliability.models.sample import sample_of
 from monitor.reliability.models.search import IMPOSSIBLE, columns
 from monitor.reliability.trend import checkpoints

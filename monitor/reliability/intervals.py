@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.models import Fit
-from monitor.reliability.models.base import NO_END, grid_of, profile
+from monitor.reliability.models.maximum_likelihood import NO_END, grid_of, profile
 from monitor.reliability.models.sample import Sample, sample_of
 from monitor.reliability.models.search import IMPOSSIBLE, Peak, climb, columns, run
 

@@ -8,11 +8,12 @@ from types import MappingProxyType
 from monitor.reliability.history import History
 from monitor.reliability.models.base import Model
 from monitor.reliability.models.crow import Crow
+from monitor.reliability.models.curve import FitError
 from monitor.reliability.models.custom import MeanValueModel
 from monitor.reliability.models.dalal_mcintosh import DalalMcIntosh
 from monitor.reliability.models.delayed_s_shaped import DelayedSShaped
 from monitor.reliability.models.exponential import Exponential
-from monitor.reliability.models.fit import Fit, FitError
+from monitor.reliability.models.fit import Fit
 from monitor.reliability.models.gamma import Gamma
 from monitor.reliability.models.geometric import Geometric
 from monitor.reliability.models.inflection_s_shaped import InflectionSShaped

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import POWER, Model, Shape
-from monitor.reliability.models.fit import FitError
+from monitor.reliability.models.axes import POWER, Shape
+from monitor.reliability.models.base import Model
+from monitor.reliability.models.curve import FitError
 from monitor.reliability.models.logs import log_one_minus_exp
 from monitor.reliability.models.sample import Sample
 

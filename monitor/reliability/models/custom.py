@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import Axis, Model, Shape
+from monitor.reliability.models.axes import Axis, Shape
+from monitor.reliability.models.base import Model
 
 _NUMBER = Axis(-200.0, 200.0, (-2.0, -1.0, -0.4, 0.0, 0.5, 1.0, 2.0, 3.5))
 _TIME = _NUMBER._replace(grid=(-8.0, -5.0, -3.0, -2.0, -1.2, -0.6, 0.0, 0.7))

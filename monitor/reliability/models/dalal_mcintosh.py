@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import EDGE, RATE, Axis, Model, Shape
-from monitor.reliability.models.fit import FitError
+from monitor.reliability.models.axes import EDGE, RATE, Axis, Shape
+from monitor.reliability.models.base import Model
+from monitor.reliability.models.curve import FitError
 from monitor.reliability.models.logs import log_one_minus_exp
 from monitor.reliability.models.sample import Sample
 

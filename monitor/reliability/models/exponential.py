@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import RATE, Shape
+from monitor.reliability.models.axes import RATE, Shape
 from monitor.reliability.models.hazard import HazardModel
 
 

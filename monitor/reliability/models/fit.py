@@ -5,22 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.reliability.history import Floats
+from monitor.reliability.models.curve import GrowthCurve
 from monitor.reliability.models.search import IMPOSSIBLE, columns
 
-if TYPE_CHECKING:
-    from monitor.reliability.models.base import Model
-
 _LOG_RANGE = 600.0
-
-
-class FitError(ValueError):
-    """A model cannot be fitted to a history. The message says why, and what to try."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +23,10 @@ class Fit:
     `finite` is false where the likelihood keeps rising as the total number of faults grows; `loglik` is then
     its supremum, and the curves are those of the limiting process. `total` and `remaining` are expected
     numbers of faults, None where unbounded. `note` explains every None. `state` can be stored, and given to
-    the next fit as its `start`. `curve` is the model as it applies to this history (see `Model.given`).
+    the next fit as its `start`. `curve` is the model as it applies to this history (see `GrowthCurve.given`).
     """
 
-    model: Model
+    model: GrowthCurve
     loglik: float
     finite: bool
     total: float | None
@@ -41,7 +34,7 @@ class Fit:
     note: str
     state: tuple[float, ...]
     _parameters: tuple[tuple[str, float | None], ...]
-    curve: Model = field(repr=False)
+    curve: GrowthCurve = field(repr=False)
     _unit: float = field(repr=False)
     _log_scale: float = field(repr=False)
 

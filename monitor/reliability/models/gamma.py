@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import EDGE, POWER, RATE, Model, Shape
+from monitor.reliability.models.axes import EDGE, POWER, RATE, Shape
+from monitor.reliability.models.base import Model
 from monitor.reliability.models.logs import log_difference
 
 _MOSTLY = -0.01

@@ -7,7 +7,8 @@ from abc import abstractmethod
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import Model, Shape
+from monitor.reliability.models.axes import Shape
+from monitor.reliability.models.base import Model
 from monitor.reliability.models.logs import log_one_minus_exp
 
 

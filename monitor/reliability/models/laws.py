@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import Shape
+from monitor.reliability.models.axes import Shape
 from monitor.reliability.models.logs import log_difference, log_one_minus_exp, softplus
 
 

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import LEVEL, POWER, Model, Shape
+from monitor.reliability.models.axes import LEVEL, POWER, Shape
+from monitor.reliability.models.base import Model
 from monitor.reliability.models.laws import logistic_log_density, logistic_log_mass
 from monitor.reliability.models.logs import log_level
 

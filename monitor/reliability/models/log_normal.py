@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import EDGE, Axis, Model, Shape
+from monitor.reliability.models.axes import EDGE, Axis, Shape
+from monitor.reliability.models.base import Model
 from monitor.reliability.models.laws import normal_coefficients, normal_log_density, normal_log_mass
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import Model, Shape
-from monitor.reliability.models.fit import FitError
+from monitor.reliability.models.axes import Shape
+from monitor.reliability.models.base import Model
+from monitor.reliability.models.curve import FitError
 from monitor.reliability.models.sample import Sample
 from monitor.reliability.models.search import IMPOSSIBLE
 

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import EDGE, LEVEL, RATE, Model, Shape
+from monitor.reliability.models.axes import EDGE, LEVEL, RATE, Shape
+from monitor.reliability.models.base import Model
 from monitor.reliability.models.laws import gumbel_log_density, gumbel_log_mass
 from monitor.reliability.models.logs import log_level
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from monitor.reliability.history import Floats
-from monitor.reliability.models.base import EDGE, RATE, Axis, Shape
+from monitor.reliability.models.axes import EDGE, RATE, Axis, Shape
 from monitor.reliability.models.hazard import HazardModel
 from monitor.reliability.models.logs import log_expm1, log_level
 
