@@ -49,7 +49,7 @@ ENDLESS = {"10 / (1 + 0.09 t)", "plateau at 1.15", "constant 1.2", "constant 0.7
 
 
 @dataclass(frozen=True)
-class FitInput:
+class ForecastCase:
     """The first `share` of a set, the `faults` that came in the next `horizon`, and all that came `later`."""
 
     project: str
@@ -75,7 +75,7 @@ def real_cases(folder, shares=SCORED):
                 history, end = History.from_counts(widths[:seen], counts[:seen]), ends[until - 1]
             else:
                 history = History.from_times(ends[:seen][counts[:seen] > 0], max(start, ends[seen - 1]))
-            yield FitInput(
+            yield ForecastCase(
                 project, share, history, end - history.exposure, counts[seen:until].sum(), counts[seen:].sum()
             )
 
@@ -102,7 +102,7 @@ def combined(case, drifting):
     return futures.quantiles(futures.means(np.array([case.horizon / case.history.exposure])), CHANCES)[:, 0]
 
 
-def weighing(point):
+def regime(point):
     return replace(DRIFTING, **dict(zip(GRID, point.round(2).tolist(), strict=True)))
 
 
@@ -113,13 +113,13 @@ def real(folder):
     scored = np.isin([case.share for case in cases], SCORED)
     projects = np.array([case.project for case in cases])
     points = np.array(list(itertools.product(*GRID.values())))
-    results = np.array([scores(cases, [combined(case, weighing(at)) for case in cases]) for at in points])
+    results = np.array([scores(cases, [combined(case, regime(at)) for case in cases]) for at in points])
     # The interval score is about five times the error, and the two should count alike.
     loss = results[..., 0] + results[..., 2] / 5
 
     def chosen(training):
         """The mean of the best tenth of the grid: many points nearly tie, so the single best is noise."""
-        return weighing(points[np.argsort(loss[:, training].sum(axis=1))[: len(points) // 10]].mean(axis=0))
+        return regime(points[np.argsort(loss[:, training].sum(axis=1))[: len(points) // 10]].mean(axis=0))
 
     print(f"{scored.sum()} cases from {len(set(projects))} projects")
     print(f"chosen on all projects: {chosen(slice(None))}")

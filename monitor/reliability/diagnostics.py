@@ -47,7 +47,7 @@ def diagnose(history: History, fits: Mapping[str, Fit | FitError]) -> dict[str, 
     fitted = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
     if not fitted:
         return {}
-    cells, trial = _Cells.of(history), _Trial.of(history)
+    cells, trial = _Cells.of(history), _PrequentialTest.of(history)
     diagnoses = {}
     for name, fit in fitted.items():
         try:
@@ -96,7 +96,7 @@ class _Cells:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _PrequentialTest:
     """Refits at the `cuts`, and what they predict: the gaps between exact faults, or else `counts`.
 
     Abdel-Ghaly, Chan and Littlewood, 1986, with a few refits in place of one for each fault.
@@ -109,7 +109,7 @@ class _Trial:
     counts: Floats | None
 
     @classmethod
-    def of(cls, history: History) -> _Trial | None:
+    def of(cls, history: History) -> _PrequentialTest | None:
         cuts = _after_shares(history, np.array(_REFITS))
         cuts = cuts[history.found_by(cuts) >= _LEAST_FAULTS]
         if not len(cuts):

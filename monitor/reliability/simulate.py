@@ -11,14 +11,14 @@ from monitor.reliability.history import Floats, History
 
 __all__ = ["count_per_interval", "simulate_intensity", "simulate_mean"]
 
-Curve = Callable[[Floats], ArrayLike]
+ExposureFunction = Callable[[Floats], ArrayLike]
 Seed = int | np.random.Generator
 
 _STEPS = 4096
 _MOST_FAULTS = 1e7
 
 
-def simulate_mean(mean: Curve, exposure: float, seed: Seed, *, burst: float = 1.0) -> History:
+def simulate_mean(mean: ExposureFunction, exposure: float, seed: Seed, *, burst: float = 1.0) -> History:
     """Faults at exact exposures, `mean(t)` of them expected by `t`. `mean` takes an array.
 
     With `burst` above 1 they come in clusters at one exposure, of geometric size with that average: the
@@ -28,7 +28,9 @@ def simulate_mean(mean: Curve, exposure: float, seed: Seed, *, burst: float = 1.
     return _draw(at, np.broadcast_to(mean(at), at.shape), seed, burst)
 
 
-def simulate_intensity(intensity: Curve, exposure: float, seed: Seed, *, burst: float = 1.0) -> History:
+def simulate_intensity(
+    intensity: ExposureFunction, exposure: float, seed: Seed, *, burst: float = 1.0
+) -> History:
     """As `simulate_mean`, from the faults expected per unit of exposure at `t`."""
     at = _nodes(exposure)
     expected = np.diff(at) * np.asarray(intensity((at[:-1] + at[1:]) / 2), dtype=np.float64)

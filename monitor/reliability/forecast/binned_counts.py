@@ -20,12 +20,12 @@ _NARROW = 1e-6
 class BinnedCounts:
     """One row an origin, the present first.
 
-    `bursts` is the variance of a count over its mean. `followed[i]` faults came between origin `i + 1` and
+    `dispersion` is the variance of a count over its mean. `followed[i]` faults came between origin `i + 1` and
     origin `i`, and `resolved[i]`, from 0 to 1, is how far that count was observed rather than interpolated.
     """
 
     counts: Floats
-    bursts: Floats
+    dispersion: Floats
     followed: Floats
     resolved: Floats
 
@@ -38,7 +38,7 @@ def binned_counts(history: History) -> BinnedCounts:
     # One long interval looks like a perfectly steady rate: it must count as one observation, not as many.
     records = -np.diff(_spread(history, np.ones_like(history.counts), _ORIGINS))
     return BinnedCounts(
-        counts, _bursts(counts), followed, np.where(followed > 1e-3, np.clip(records, 0, 1), 1.0)
+        counts, _dispersion(counts), followed, np.where(followed > 1e-3, np.clip(records, 0, 1), 1.0)
     )
 
 
@@ -59,7 +59,7 @@ def _spread(history: History, counts: Floats, shares: Floats) -> Floats:
     return np.asarray(np.interp(shares, knots[order], spread) + narrow + exact)
 
 
-def _bursts(counts: Floats) -> Floats:
+def _dispersion(counts: Floats) -> Floats:
     """Pearson's dispersion, at least 1, from second differences, which a smooth trend hardly moves.
 
     For Poisson counts `a, b, c` of one mean, `(a - 2 b + c)^2` has the mean `2 (a + b + c)` given their sum.

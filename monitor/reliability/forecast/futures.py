@@ -19,13 +19,13 @@ class Futures:
     """Equally likely curves, with exposure in units of the exposure so far.
 
     `shapes` lists the curves' parameters by member, in the order of `levels` and `spreads`. A count of mean
-    `m` has the variance `bursts * m + spread * m^2`: the spread is the squared relative error of the level.
+    `m` has the variance `dispersion * m + spread * m^2`: the spread is the squared relative error of the level.
     """
 
     shapes: tuple[tuple[Member, Floats], ...]
     levels: Floats
     spreads: Floats
-    bursts: float
+    dispersion: float
 
     def means(self, horizons: Floats) -> Floats:
         """The new faults expected in each of `horizons` (rows) on each curve (columns)."""
@@ -40,7 +40,7 @@ class Futures:
         """
         finite = np.isfinite(means)
         mean = np.clip(np.where(finite, means, 0), _LEAST, _MOST)
-        size = _size(mean, self.spreads, self.bursts)
+        size = _size(mean, self.spreads, self.dispersion)
         success = size / (size + mean)
         below = np.full((len(chances), len(means)), -1.0)
         above = below + np.ceil(np.max(mean + 20 * np.sqrt(mean / success), axis=1)) + 2
@@ -63,18 +63,18 @@ class Futures:
         errors = spreads * gammaincinv(1 / spreads, ((np.arange(len(spreads)) + 0.5) * _GOLDEN) % 1)
         means = np.minimum(means * errors[:, None], _MOST)
         random = np.random.default_rng(0)
-        if (excess := self.bursts - 1) > 1e-6:
+        if (excess := self.dispersion - 1) > 1e-6:
             means = random.gamma(means / excess, excess)
         return np.asarray(random.poisson(means), dtype=np.float64)
 
 
-def probability(count: Floats, mean: Floats, spread: Floats, bursts: Floats) -> Floats:
+def probability(count: Floats, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:
     """The negative binomial probability of `count`, which need not be whole."""
     mean = np.maximum(mean, _LEAST)
-    size = _size(mean, spread, bursts)
+    size = _size(mean, spread, dispersion)
     ways = gammaln(count + size) - gammaln(size) - gammaln(count + 1)
     return np.asarray(np.exp(ways - size * np.log1p(mean / size) - count * np.log1p(size / mean)))
 
 
-def _size(mean: Floats, spread: Floats, bursts: Floats | float) -> Floats:
-    return 1 / (spread + (bursts - 1) / mean)
+def _size(mean: Floats, spread: Floats, dispersion: Floats | float) -> Floats:
+    return 1 / (spread + (dispersion - 1) / mean)

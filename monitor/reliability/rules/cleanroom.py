@@ -76,8 +76,8 @@ class Line:
 
 
 @dataclass(frozen=True)
-class LineEstimate:
-    """What a Cleanroom rule reads off one line."""
+class AcceptanceTest:
+    """A Cleanroom rule applied to one line: its `statistic` and `threshold`, and its `finding` in words."""
 
     finding: str
     statistic: float
@@ -98,7 +98,7 @@ class CleanroomRule(Rule):
         """Whether each line meets the rule."""
 
     @abstractmethod
-    def _read(self, line: Line, goal: Goal, mtbf: float) -> LineEstimate:
+    def _test(self, line: Line, goal: Goal, mtbf: float) -> AcceptanceTest:
         """The rule's figures for a single line."""
 
     def evaluate(self, history: History, goal: Goal) -> Outcome:
@@ -115,15 +115,15 @@ class CleanroomRule(Rule):
         due = start + goal.mtbf * self._wait(line, goal)
         if due > start and history.exposure > start + goal.mtbf * _counts_from(goal) * (1 - 1e-12):
             line = line.extended(np.array([math.log(history.exposure - start) - math.log(goal.mtbf)]))
-        estimate = self._read(line, goal, goal.mtbf)
+        test = self._test(line, goal, goal.mtbf)
         details = {
             "initial_mtbf": unlog(line.mean_log - line.slope * line.mean_k, goal.mtbf),
             "growth": unlog(line.slope),
             "next_mtbf": unlog(line.predicted, goal.mtbf),
-            **estimate.details,
+            **test.details,
         }
-        finding = f"The growth line predicts an MTBF of {figure(details['next_mtbf'])}, {estimate.finding}"
-        return outcome_at(history.exposure, due, finding, estimate.statistic, estimate.threshold, details)
+        finding = f"The growth line predicts an MTBF of {figure(details['next_mtbf'])}, {test.finding}"
+        return outcome_at(history.exposure, due, finding, test.statistic, test.threshold, details)
 
     def first_met(self, history: History, goal: Goal) -> float | None:
         if goal.mtbf is None:

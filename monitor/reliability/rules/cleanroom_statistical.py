@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from monitor.reliability.history import Floats
 from monitor.reliability.rules.base import Goal
-from monitor.reliability.rules.cleanroom import CleanroomRule, Line, LineEstimate, unlog
+from monitor.reliability.rules.cleanroom import AcceptanceTest, CleanroomRule, Line, unlog
 from monitor.reliability.rules.settings import check_between
 from monitor.reliability.rules.stretches import figure, percent
 
@@ -36,14 +36,14 @@ class CleanroomStatistical(CleanroomRule):
     def _accepts(self, line: Line, goal: Goal) -> NDArray[np.bool_]:
         return line.predicted >= self._margin(line, goal)
 
-    def _read(self, line: Line, goal: Goal, mtbf: float) -> LineEstimate:
+    def _test(self, line: Line, goal: Goal, mtbf: float) -> AcceptanceTest:
         margin = self._margin(line, goal)
         low, high = unlog(line.predicted - margin, mtbf), unlog(line.predicted + margin, mtbf)
         finding = (
             f"at least {figure(low)} with {percent(self.confidence or goal.confidence)} confidence, "
             f"against a target of {figure(mtbf)}"
         )
-        return LineEstimate(finding, low, mtbf, {"mtbf_low": low, "mtbf_high": high})
+        return AcceptanceTest(finding, low, mtbf, {"mtbf_low": low, "mtbf_high": high})
 
     def _margin(self, line: Line, goal: Goal) -> Floats:
         error = line.scatter * np.sqrt(1 / line.points + (line.next_k - line.mean_k) ** 2 / line.spread_k)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.reliability.history import Floats
 from monitor.reliability.rules.base import Goal
-from monitor.reliability.rules.cleanroom import CleanroomRule, Line, LineEstimate
+from monitor.reliability.rules.cleanroom import AcceptanceTest, CleanroomRule, Line
 from monitor.reliability.rules.settings import check_probability
 from monitor.reliability.rules.stretches import figure, percent
 
@@ -37,7 +37,7 @@ class CleanroomStochastic(CleanroomRule):
         p1, p2 = _chances(line)
         return (line.predicted >= 0) & (self._weighted(p1, p2) < self._risk(goal))
 
-    def _read(self, line: Line, goal: Goal, mtbf: float) -> LineEstimate:
+    def _test(self, line: Line, goal: Goal, mtbf: float) -> AcceptanceTest:
         p1, p2 = _chances(line)
         # A prediction that is below the target already needs no bad interval to get there.
         risk = float(self._weighted(p1, p2)[0]) if line.predicted[0] >= 0 else 1.0
@@ -47,7 +47,7 @@ class CleanroomStochastic(CleanroomRule):
             if line.predicted[0] >= 0
             else f"below the target of {figure(mtbf)}"
         )
-        return LineEstimate(finding, risk, self._risk(goal), {"p1": p1[0], "p2": p2[0]})
+        return AcceptanceTest(finding, risk, self._risk(goal), {"p1": p1[0], "p2": p2[0]})
 
     def _risk(self, goal: Goal) -> float:
         return self.risk or 1 - goal.confidence

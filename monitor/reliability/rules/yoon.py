@@ -15,8 +15,8 @@ from monitor.reliability.rules.base import Goal, Outcome, Rule
 from monitor.reliability.rules.settings import check_positive, check_probability, check_together
 from monitor.reliability.rules.stretches import Stretches, figure, outcome_at, percent
 from monitor.reliability.rules.yoon_curves import (
-    Curve,
     GoelOkumoto,
+    YoonCurve,
     fitted,
     fixed_estimates,
     refits,
@@ -107,7 +107,7 @@ class Yoon(Rule):
 
     def _curves(
         self, history: History, stretches: Stretches, goal: Goal, latest: bool = False
-    ) -> Iterator[tuple[slice, Curve]]:
+    ) -> Iterator[tuple[slice, YoonCurve]]:
         """Each run of stretches with the curve known at its start, or only the `latest` run."""
         prior = self._prior(goal)
         detection = self.detection or (goal.prior.detection if goal.prior else None)
@@ -127,7 +127,7 @@ class Yoon(Rule):
         return (goal.prior.shape, goal.prior.rate) if goal.prior else (0.0, 0.0)
 
     def _waits(
-        self, curve: Curve, stretches: Stretches, rows: slice, period: float, goal: Goal
+        self, curve: YoonCurve, stretches: Stretches, rows: slice, period: float, goal: Goal
     ) -> tuple[Floats, Floats]:
         """t* for each stretch, and the quiet that the rule asks for: none where the revised step 2 stops."""
         allowance = -math.log(self.reliability or goal.confidence)

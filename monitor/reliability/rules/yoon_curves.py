@@ -65,7 +65,7 @@ class Fitted:
         return self.scale * float(self.fit.quiet_hazard(exposure, exposure + period))
 
 
-Curve = GoelOkumoto | Fitted
+YoonCurve = GoelOkumoto | Fitted
 
 
 def fixed_estimates(stretches: Stretches, shape: float, rate: float, detection: float) -> GoelOkumoto:
@@ -108,7 +108,7 @@ def refits(stretches: Stretches) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges)]
 
 
-def fitted(model: str, history: History, shape: float, rate: float) -> Curve:
+def fitted(model: str, history: History, shape: float, rate: float) -> YoonCurve:
     """`model` on `history`. Eq. 18 holds for any curve with a total, at the share of it found so far."""
     try:
         fit = MODELS[model].fit(history)

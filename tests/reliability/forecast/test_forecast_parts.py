@@ -48,7 +48,9 @@ def test_an_earlier_origin_sees_nothing_that_came_after_it():
 @pytest.mark.parametrize("burst", [1, 4])
 def test_bursts_are_measured_apart_from_the_trend(burst):
     runs = [simulate_intensity(lambda t: 2000 * np.exp(-2 * t), 1, s, burst=burst) for s in range(40)]
-    assert np.mean([binned_counts(run).bursts[0] for run in runs]) == pytest.approx(2 * burst - 1, rel=0.35)
+    assert np.mean([binned_counts(run).dispersion[0] for run in runs]) == pytest.approx(
+        2 * burst - 1, rel=0.35
+    )
 
 
 def test_quantiles_are_those_of_the_negative_binomial_mixture():

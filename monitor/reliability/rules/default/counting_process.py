@@ -42,7 +42,7 @@ class CountingProcess:
 
     @classmethod
     def of(cls, history: History) -> CountingProcess:
-        """The tally of `history`. It starts with a knot at zero."""
+        """The counting process N(t) of `history`. It starts with a knot at zero."""
         times = history.times
         if history.exact:
             after = np.arange(len(times) + 1.0)

@@ -45,7 +45,7 @@ class EProcess:
     reserve: Floats = field(default_factory=lambda: np.full((3, 1, 1), -np.inf))
 
     def play(self, ages: Floats, counts: Floats, dispersion: Floats | float) -> tuple[Floats, EProcess]:
-        """The log wealth at each of the rising `ages`, and the purse at the last of them.
+        """The log wealth at each of the rising `ages`, and the process as it stands at the last of them.
 
         `counts[run, k]` faults came in the stretch that ends at `ages[k]`.
         """

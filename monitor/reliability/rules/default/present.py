@@ -12,7 +12,8 @@ from monitor.reliability.rules.default.bursts import Dispersion
 from monitor.reliability.rules.default.counting_process import CountingProcess
 from monitor.reliability.rules.default.replay import check_confidence
 
-Estimate = tuple[float | None, float | None, float | None]
+MtbfBounds = tuple[float | None, float | None, float | None]
+"""An MTBF, its lower bound and its upper bound."""
 
 _SHARES = np.concatenate([[1.0, 0.8, 0.6, 0.45], 0.75 ** np.arange(60) / 3])
 _FEW_FAULTS = 10
@@ -55,7 +56,7 @@ class Recent:
         chosen = np.argmax(agrees & short)
         return cls(int(faults[chosen]), float(widths[chosen]))
 
-    def mtbf(self, confidence: float, dispersion: float) -> Estimate:
+    def mtbf(self, confidence: float, dispersion: float) -> MtbfBounds:
         """The MTBF, with one-sided Poisson bounds on a count scaled down by `dispersion`."""
         if self.exposure == 0:
             return None, None, None
@@ -67,7 +68,7 @@ class Recent:
         return self.exposure / self.faults, low, exposure / rate if rate > 1e-12 else None
 
 
-def current_mtbf(history: History, confidence: float = 0.95) -> Estimate:
+def current_mtbf(history: History, confidence: float = 0.95) -> MtbfBounds:
     """The present MTBF, and its lower and upper bound, each None where it is unbounded or unknown.
 
     It needs no target. Each bound holds at `confidence` for one look at a steady rate, so the default rule,

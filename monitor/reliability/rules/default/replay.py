@@ -31,7 +31,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class RuleState:
     """Where a history stands: its latest `trial`, and the `rise`, if any, that the rule is withdrawn for."""
 
     process: CountingProcess
@@ -45,7 +45,7 @@ class Replay:
     changed: float | None
 
 
-def replay(history: History, mtbf: float, confidence: float, large_change: float) -> Replay:
+def replay(history: History, mtbf: float, confidence: float, large_change: float) -> RuleState:
     """Run the trials of `history`. A large change or a rise ends one and starts the next.
 
     The k-th trial gets `1 / k` of the risk: each is another chance to be wrong.
@@ -76,7 +76,7 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
         turns.pop()
     changed = float(changes[-1]) if len(changes) else None
     spans = _spans(process.known_at(np.array(turns)))
-    return Replay(
+    return RuleState(
         process,
         float(mtbf),
         confidence,

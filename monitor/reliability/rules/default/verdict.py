@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from monitor.reliability.history import History
-from monitor.reliability.rules.default.present import Estimate, Recent
-from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, Replay, replay
+from monitor.reliability.rules.default.present import MtbfBounds, Recent
+from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, RuleState, replay
 
 LARGE_CHANGE = 1000.0
 
@@ -29,14 +29,14 @@ class Watch:
     changed: float | None
     statistic: float
     threshold: float
-    _replay: Replay = field(repr=False, compare=False)
+    _state: RuleState = field(repr=False, compare=False)
 
     @cached_property
     def more_exposure(self) -> float:
         """The further exposure without a new fault that would meet the rule. Infinite past the last look."""
         if self.met:
             return 0.0
-        now = self._replay
+        now = self._state
         history = now.process.history
         reach = 2 * SHORTEST_TRIAL * now.mtbf + (history.exposure - now.trial.origin) / 2
         for factor in (1, 16, 4096):
@@ -75,7 +75,7 @@ class Watch:
 
     @cached_property
     def _recent(self) -> Recent:
-        now = self._replay
+        now = self._state
         start, end = now.changed or 0.0, now.process.history.exposure
         if now.rise is not None and now.rise.seen > start:
             start = max(start, min(now.rise.onset, end - now.mtbf))
@@ -84,8 +84,8 @@ class Watch:
         return Recent.steady(now.process, start, now.mtbf, now.dispersion)
 
     @cached_property
-    def _estimate(self) -> Estimate:
-        now = self._replay
+    def _estimate(self) -> MtbfBounds:
+        now = self._state
         value, low, high = self._recent.mtbf(now.confidence, now.dispersion)
         if low is None:
             return None, None, None
@@ -99,7 +99,7 @@ class Watch:
 def watch(
     history: History, mtbf: float, confidence: float = 0.95, large_change: float = LARGE_CHANGE
 ) -> Watch:
-    """Replay `history` against the target `mtbf`, never looking ahead.
+    """RuleState `history` against the target `mtbf`, never looking ahead.
 
     Changes that add up to `large_change` lines set aside the evidence from before them.
     """
