@@ -111,8 +111,11 @@ class History:
         its faults must not pass for a quiet stretch.
         """
         end = min(exposure, self.exposure)
-        while np.any(cut := (self.starts < end) & (self.ends > end)):
-            end = float(self.starts[cut].min())
+        while True:
+            still_open = (self.starts < end) & (self.ends > end)
+            if not still_open.any():
+                break
+            end = float(self.starts[still_open].min())
         closed, changed = self.ends <= end, self.change_at <= end
         return replace(
             self,

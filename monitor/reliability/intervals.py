@@ -59,27 +59,37 @@ def measure(fit: Fit, history: History, confidence: float, mission: float) -> Me
     allowance = NormalDist().inv_cdf((1 + confidence) / 2) ** 2 / 2
     sample = sample_of(history)
     with np.errstate(all="ignore"):
-        rate, during, *left = _Region(fit, sample, mission / sample.unit, allowance).extents()
-    least = allowance / history.exposure
-    value, low, high = (part / sample.unit for part in rate)
-    high = max(high, least)
+        extents = _Region(fit, sample, mission / sample.unit, allowance).extents()
+    rate, during = extents[0], extents[1]
+    rate_with_no_fault = allowance / history.exposure
+    value, low = rate.value / sample.unit, rate.least / sample.unit
+    high = max(rate.most / sample.unit, rate_with_no_fault)
     remaining = Estimate(None, None, None)
-    if left:
-        most = max(left[0][2], 1 - confidence)
-        limit = (NO_END - 1) * history.faults
-        remaining = Estimate(fit.remaining, min(left[0][1], limit), most if most <= limit else None)
-    worst = math.exp(-max(during[2], least * mission))
-    best = math.exp(-during[1])
+    if fit.curve.bounded:
+        left, limit = extents[2], (NO_END - 1) * history.faults
+        most = max(left.most, 1 - confidence)
+        remaining = Estimate(fit.remaining, min(left.least, limit), most if most <= limit else None)
+    worst = math.exp(-max(during.most, rate_with_no_fault * mission))
+    best = math.exp(-during.least)
     return Measures(
         intensity=Estimate(value, low, high if high < math.inf else None),
         mtbf=Estimate(_mtbf(value, history), 1 / high, _mtbf(low, history)),
         remaining=remaining,
-        reliability=Estimate(math.exp(-during[0]), math.nextafter(worst, 0), math.nextafter(best, 1)),
+        reliability=Estimate(math.exp(-during.value), math.nextafter(worst, 0), math.nextafter(best, 1)),
     )
 
 
 def _mtbf(intensity: float, history: History) -> float | None:
     return 1 / intensity if intensity * history.exposure > _DIED_OUT else None
+
+
+@dataclass(frozen=True)
+class _Extent:
+    """A measure at the best fit, and the least and most that it is over a `_Region`."""
+
+    value: float
+    least: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -95,8 +105,8 @@ class _Region:
     mission: float
     allowance: float
 
-    def extents(self) -> list[tuple[float, float, float]]:
-        """Value, least and most of the intensity, the mission's faults and, if bounded, the faults left."""
+    def extents(self) -> list[_Extent]:
+        """The extents of the intensity, the mission's faults and, if bounded, the faults left."""
         curve = self.fit.curve
         seeds = np.concatenate([columns([self.fit.state]), grid_of(curve.axes)], axis=1)
         loglik, logs = self._at(seeds)
@@ -112,7 +122,7 @@ class _Region:
         bounds[:, 2:] = -np.log(np.maximum(np.exp(-bounds[:, 2:]) - 1 / self._ceiling, 0.0))
         values = logs[0]
         table = np.array([values, np.minimum(bounds[0], values), np.maximum(bounds[1], values)])
-        return [(v, a, b) for v, a, b in np.where(table > _LOG_TINY + 10, np.exp(table), 0.0).T.tolist()]
+        return [_Extent(*row) for row in np.where(table > _LOG_TINY + 10, np.exp(table), 0.0).T.tolist()]
 
     def _climbed(self, starts: list[list[float]], floor: float, barrier: float) -> list[Peak]:
         def objective(x: Floats, owners: list[int]) -> Floats:

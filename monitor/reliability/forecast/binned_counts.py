@@ -20,8 +20,8 @@ _NARROW = 1e-6
 class BinnedCounts:
     """One row an origin, the present first.
 
-    `dispersion` is the variance of a count over its mean. `followed[i]` faults came between origin `i + 1` and
-    origin `i`, and `resolved[i]`, from 0 to 1, is how far that count was observed rather than interpolated.
+    `dispersion` is the variance of a count over its mean. `followed[i]` faults came between origin `i + 1`
+    and origin `i`, and `resolved[i]`, from 0 to 1, is how far that count was observed, not interpolated.
     """
 
     counts: Floats

@@ -19,7 +19,7 @@ class Futures:
     """Equally likely curves, with exposure in units of the exposure so far.
 
     `shapes` lists the curves' parameters by member, in the order of `levels` and `spreads`. A count of mean
-    `m` has the variance `dispersion * m + spread * m^2`: the spread is the squared relative error of the level.
+    `m` has the variance `dispersion * m + spread * m^2`: the spread is the level's squared relative error.
     """
 
     shapes: tuple[tuple[Member, Floats], ...]
@@ -45,12 +45,15 @@ class Futures:
         below = np.full((len(chances), len(means)), -1.0)
         above = below + np.ceil(np.max(mean + 20 * np.sqrt(mean / success), axis=1)) + 2
         bounded = finite.mean(axis=1) > chances[:, None]
-        while np.any(unsettled := bounded & (above - below > np.maximum(1, 1e-12 * above))):
+        while True:
+            unsettled = bounded & (above - below > np.maximum(1, 1e-12 * above))
+            if not unsettled.any():
+                break
             chance, row = np.nonzero(unsettled)
             low, high = below[unsettled], above[unsettled]
             # Bisection on the log scale, since the first bracket may be far too wide.
             middle = np.maximum(np.floor(np.sqrt((low + 2) * (high + 2))) - 2, low + 1)
-            reached = betainc(size[row], middle[:, None] + 1, success[row]) * finite[row]
+            reached = np.where(finite[row], betainc(size[row], middle[:, None] + 1, success[row]), 0.0)
             enough = reached.mean(axis=1) >= chances[chance]
             above[unsettled], below[unsettled] = np.where(enough, middle, high), np.where(enough, low, middle)
         return np.where(bounded, above, np.inf)
@@ -63,7 +66,8 @@ class Futures:
         errors = spreads * gammaincinv(1 / spreads, ((np.arange(len(spreads)) + 0.5) * _GOLDEN) % 1)
         means = np.minimum(means * errors[:, None], _MOST)
         random = np.random.default_rng(0)
-        if (excess := self.dispersion - 1) > 1e-6:
+        excess = self.dispersion - 1
+        if excess > 1e-6:
             means = random.gamma(means / excess, excess)
         return np.asarray(random.poisson(means), dtype=np.float64)
 

@@ -7,6 +7,7 @@ level to come is uncertain however many faults have been seen. Real testing most
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,28 +74,39 @@ def _fit(seen: BinnedCounts, member: Member, regime: Regime) -> _WeighedMember:
     With the level integrated out, the bins are multinomial in the shape. Their log likelihood is divided by
     the dispersion that bursts and drift cause, as in a quasi-likelihood.
     """
-    power = max(regime.recency, _LOCAL_RECENCY) if member.local else regime.recency
-    recency = _CENTRES**power
-    # Scaled so that a weighted count has a variance equal to its mean.
-    recency *= recency.sum() / (recency @ recency)
+    recency = _recency(member, regime)
     bins = np.diff(member.integral(EDGES[:, None], member.grid), axis=0)
     mass, counts = recency @ bins, seen.counts * recency
-    faults, bursts = counts.sum(axis=1, keepdims=True), seen.dispersion[:, None]
-    dispersion = bursts + regime.drift**2 * faults / _PHASES
-    posterior = softmax(counts @ np.log(bins / mass) / dispersion + member.log_prior, axis=1)
+    faults, dispersion = counts.sum(axis=1, keepdims=True), seen.dispersion[:, None]
+    with_drift = dispersion + regime.drift**2 * faults / _PHASES
+    posterior = softmax(counts @ np.log(bins / mass) / with_drift + member.log_prior, axis=1)
 
     # A history with next to no faults, or none for long, gives no ground to add more than Jeffreys' half.
     prior = np.minimum(regime.prior_faults, 0.5 + seen.counts @ _CENTRES[:, None] / 2)
     levels = regime.carry * (faults + prior) / mass
-    spread = bursts / (faults + prior * bursts) + regime.drift**2
+    spread = dispersion / (faults + prior * dispersion) + regime.drift**2
 
+    score = _prequential_score(seen, member, posterior[1:], levels[1:], spread[1:])
+    log_weight = math.log(member.share * regime.share) + score
+    return _WeighedMember(member, log_weight, posterior[0], levels[0], float(spread[0, 0]))
+
+
+def _recency(member: Member, regime: Regime) -> Floats:
+    """Each bin's weight, scaled so that a weighted count has a variance equal to its mean."""
+    power = max(regime.recency, _LOCAL_RECENCY) if member.local else regime.recency
+    weights = _CENTRES**power
+    return np.asarray(weights * (weights.sum() / (weights @ weights)))
+
+
+def _prequential_score(
+    seen: BinnedCounts, member: Member, posterior: Floats, levels: Floats, spread: Floats
+) -> float:
+    """The log chance that the fits at the earlier origins (rows) gave to the counts that followed them."""
     step = np.diff(member.integral(np.array([[1.0], [STEP]]), member.grid), axis=0)
-    chances = probability(seen.followed[:, None], levels[1:] * step, spread[1:], bursts[1:])
+    chances = probability(seen.followed[:, None], levels * step, spread, seen.dispersion[1:, None])
     # The floor keeps one surprise, such as a late start, from ruling a member out for good.
-    steps = np.log(np.sum(chances * posterior[1:], axis=1) + 1e-9)
-    score = seen.resolved * _FADING ** np.arange(len(steps)) @ steps
-    log_weight = np.log(member.share * regime.share) + score
-    return _WeighedMember(member, float(log_weight), posterior[0], levels[0], float(spread[0, 0]))
+    logs = np.log(np.sum(chances * posterior, axis=1) + 1e-9)
+    return float(seen.resolved * _FADING ** np.arange(len(logs)) @ logs)
 
 
 def _thin(fits: list[_WeighedMember], weights: Floats, dispersion: float) -> Futures:

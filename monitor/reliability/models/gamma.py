@@ -68,13 +68,16 @@ def _log_tails(shape: Floats, z: Floats) -> tuple[Floats, Floats]:
     below = np.log(gammainc(shape, z))
     above = np.full_like(below, -np.inf)
     shapes = np.broadcast_to(shape, z.shape)
-    if (late := below > _MOSTLY).any():
+    late = below > _MOSTLY
+    if late.any():
         above[late] = np.log(gammaincc(shapes[late], z[late]))
     # Past the range of floats, the first convergent of each tail's continued fraction is close enough.
-    if (far := (below < _UNDERFLOW) & (z > 0)).any():
+    far = (below < _UNDERFLOW) & (z > 0)
+    if far.any():
         k, at = shapes[far], z[far]
         below[far] = _log_kernel(k, at) - np.log(k - k * at / (k + 1))
-    if (far := late & (above < _UNDERFLOW) & (z < np.inf)).any():
+    far = late & (above < _UNDERFLOW) & (z < np.inf)
+    if far.any():
         k, at = shapes[far], z[far]
         above[far] = _log_kernel(k, at) - np.log(at + 1 - k)
     return below, above

@@ -123,7 +123,8 @@ def sample_of(history: History, cuts: tuple[float, ...] = ()) -> Sample:
     distinct, index = np.unique(counts, return_inverse=True) if len(counts) else (counts, np.empty(0, int))
     constants = -np.array([math.lgamma(count + 1) for count in distinct.tolist()])[index]
     unit = float(max((*times[-1:], *ends[-1:])))
-    if at_zero := int(np.searchsorted(times, 1e-100 * history.exposure, side="right")):
+    at_zero = int(np.searchsorted(times, 1e-100 * history.exposure, side="right"))
+    if at_zero:
         times = times[at_zero:]
         first = float(min((history.exposure / 1000, *times[:1], *ends[:1])))
         starts, ends, counts = np.r_[0.0, starts], np.r_[first, ends], np.r_[at_zero, counts]

@@ -105,7 +105,8 @@ class CleanroomRule(Rule):
         if goal.mtbf is None:
             return NO_TARGET
         stretches = Stretches.of(history)
-        if (intervals := len(stretches.start) - 1) < _FEWEST_POINTS:
+        intervals = len(stretches.start) - 1
+        if intervals < _FEWEST_POINTS:
             return Outcome(
                 None,
                 f"The growth line needs {_FEWEST_POINTS} separate intervals between faults, "

@@ -125,20 +125,23 @@ def _likeliest_root(k: float, u: float, a: float) -> float | None:
     Times x, the equation is `k - u x - a x exp(-x) = 0`: convex below x = 2 and concave above. It has at most
     one maximum of the likelihood on each side, which Newton's method reaches from that side's far end.
     """
-    best, best_likelihood = None, -math.inf
-    for x, side in ((0.0, -1), (k / u, 1)):
-        for _ in range(100):
-            left = a * math.exp(-x)
-            slope = -u - left * (1 - x)
-            # At a root, this slope has the sign of the likelihood's second derivative.
-            if slope >= 0 or side * (x - 2) < -1e-6:
-                break
-            step = (k - (u + left) * x) / slope
-            x -= step
-            if x <= 0:
-                break
-            if abs(step) <= 1e-9 * x:
-                if (likelihood := k * math.log(x) - u * x + a * math.exp(-x)) > best_likelihood:
-                    best, best_likelihood = x, likelihood
-                break
-    return best
+    ends = (_newton_root(k, u, a, 0.0, side=-1), _newton_root(k, u, a, k / u, side=1))
+    roots = [x for x in ends if x is not None]
+    return max(roots, key=lambda x: k * math.log(x) - u * x + a * math.exp(-x), default=None)
+
+
+def _newton_root(k: float, u: float, a: float, x: float, side: int) -> float | None:
+    """The maximum that Newton's method reaches from `x`, staying below 2 (`side` -1) or above it (1)."""
+    for _ in range(100):
+        left = a * math.exp(-x)
+        slope = -u - left * (1 - x)
+        # At a root, this slope has the sign of the likelihood's second derivative.
+        if slope >= 0 or side * (x - 2) < -1e-6:
+            return None
+        step = (k - (u + left) * x) / slope
+        x -= step
+        if x <= 0:
+            return None
+        if abs(step) <= 1e-9 * x:
+            return x
+    return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, replay
@@ -35,8 +35,13 @@ def first_met_ahead(
     ages = np.maximum((at - trial.origin) / mtbf, trial.e_process.age)
     wealth, _ = trial.e_process.play(ages[1:], faults, now.dispersion)
     enough = (wealth >= trial.threshold) & (ages[1:] >= SHORTEST_TRIAL)
-    runs, step = np.arange(len(faults)), enough.argmax(axis=1)
-    before = np.where(step > 0, wealth[runs, step - 1], trial.statistic)
-    gained = np.maximum(wealth[runs, step] - before, 1e-12)
-    crossed = at[step] + np.clip((trial.threshold - before) / gained, 0, 1) * np.diff(at)[step]
+    crossed = _crossings(at, np.insert(wealth, 0, trial.statistic, axis=1), enough, trial.threshold)
     return np.where(enough.any(axis=1), np.maximum(crossed, trial.origin + SHORTEST_TRIAL * mtbf), np.inf)
+
+
+def _crossings(edges: Floats, wealth: Floats, enough: NDArray[np.bool_], threshold: float) -> Floats:
+    """Where each run's `wealth` at the `edges` passes `threshold`, within its first step with `enough`."""
+    runs, step = np.arange(len(wealth)), enough.argmax(axis=1)
+    before, after = wealth[runs, step], wealth[runs, step + 1]
+    share = np.clip((threshold - before) / np.maximum(after - before, 1e-12), 0, 1)
+    return np.asarray(edges[step] + share * np.diff(edges)[step])

@@ -45,23 +45,10 @@ class CountingProcess:
         """The counting process N(t) of `history`. It starts with a knot at zero."""
         times = history.times
         if history.exact:
-            after = np.arange(len(times) + 1.0)
-            return cls(history, np.append(0.0, times), np.maximum(after - 1, 0), after, after < 0)
+            after, never_open = np.arange(len(times) + 1.0), np.zeros(len(times) + 1, dtype=bool)
+            return cls(history, np.append(0.0, times), np.maximum(after - 1, 0), after, never_open)
         knots = np.unique(np.concatenate([[0.0], times, history.starts, history.ends]))
-        first, last = np.searchsorted(knots, history.starts), np.searchsorted(knots, history.ends)
-
-        def running(at: NDArray[np.intp], amounts: Floats | None) -> Floats:
-            return np.cumsum(np.bincount(at, amounts, len(knots)), dtype=np.float64)
-
-        begun, ended = running(first, history.counts), running(last, history.counts)
-        open_after = begun > ended
-        # An interval between neighbouring knots is never cut, and may be narrow enough to swamp the sum.
-        cut = last > first + 1
-        density = np.divide(history.counts, history.ends - history.starts, out=np.zeros(len(cut)), where=cut)
-        slope = np.where(open_after, running(first, density) - running(last, density), 0.0)
-        spread = np.append(0.0, np.cumsum(slope[:-1] * np.diff(knots))) + running(last, history.counts * ~cut)
-        closed = np.append(0.0, begun[:-1]) == ended
-        grouped = np.where(closed, ended, np.clip(spread, ended, begun))
+        grouped, open_after = _counted_by(history, knots)
         return cls(
             history,
             knots,
@@ -115,3 +102,25 @@ class CountingProcess:
         inside = earliest[np.searchsorted(history.ends, exposures, side="right")] < exposures
         later = closing[np.minimum(np.searchsorted(closing, exposures), len(closing) - 1)]
         return np.where(inside, later, exposures)
+
+
+def _counted_by(history: History, knots: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """At each knot: the faults of the intervals up to it, and whether an interval continues from it."""
+    first, last = np.searchsorted(knots, history.starts), np.searchsorted(knots, history.ends)
+
+    def running(at: NDArray[np.intp], amounts: Floats) -> Floats:
+        return np.cumsum(np.bincount(at, amounts, len(knots)), dtype=np.float64)
+
+    begun, ended = running(first, history.counts), running(last, history.counts)
+    open_after = begun > ended
+
+    # An interval that other knots cut is spread evenly over them.
+    cut = last > first + 1
+    density = np.divide(history.counts, history.ends - history.starts, out=np.zeros(len(cut)), where=cut)
+    slope = np.where(open_after, running(first, density) - running(last, density), 0.0)
+    spread = np.append(0.0, np.cumsum(slope[:-1] * np.diff(knots)))
+    # Any other counts at its end: it may be so narrow that its density would swamp the sum.
+    uncut = running(last, np.where(cut, 0.0, history.counts))
+
+    none_open_before = np.append(0.0, begun[:-1]) == ended
+    return np.where(none_open_before, ended, np.clip(spread + uncut, ended, begun)), open_after

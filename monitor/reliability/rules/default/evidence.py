@@ -50,31 +50,68 @@ class EProcess:
         `counts[run, k]` faults came in the stretch that ends at `ages[k]`.
         """
         edges = np.append(self.age, ages)
-        widths, margin = np.diff(edges), _MARGIN * ages / (ages + 20)
+        fault_sums, exposure_sums, rates = self._weighted_rates(edges, counts)
+        excess = self._excess(edges, fault_sums)
 
-        def winnings(bet: Floats) -> Floats:
-            earned = -np.expm1(-bet) * (1 + np.minimum(margin, bet / 5)) * widths
-            return _running(0.0, (earned - bet * counts) / dispersion)
+        # The trend is backed only once the release has run clearly above the target rate.
+        backed = excess[..., :-1] > 2 * np.sqrt(dispersion)
+        trend_bets = np.where(backed, _trend_bets(edges, rates)[..., :-1], 0.0)
+        trend = self.trend + _winnings(trend_bets, edges, counts, dispersion)
+        reserve = self._reserve(edges, _winnings(_reserve_bets(ages), edges, counts, dispersion))
 
+        later = EProcess(
+            age=float(edges[-1]),
+            excess=excess[..., -1:],
+            fault_sums=fault_sums[..., -1:],
+            exposure_sums=exposure_sums[..., -1:],
+            trend=trend[..., -1:],
+            reserve=reserve[..., -1:],
+        )
+        return _log_total(trend, reserve, _unstaked(edges))[..., 1:], later
+
+    def _weighted_rates(self, edges: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
+        """At each edge: the weighted faults, the weighted exposure, and the rate that they show."""
         weights = np.maximum(edges, 1e-9) ** _POWERS
-        fault_sums = _running(self.fault_sums, counts * weights[..., 1:])
-        exposure_sums = _running(self.exposure_sums, widths * weights[..., 1:])
-        excess = np.maximum.accumulate((fault_sums[0] - edges) / np.sqrt(edges + 5), axis=-1)
-        excess = np.maximum(self.excess, excess)
-        bets = _trend_bets(edges, (fault_sums + weights / 2) / (exposure_sums + weights / 2))
-        trend = self.trend + winnings(bets[..., :-1] * (excess[..., :-1] > 2 * np.sqrt(dispersion)))
+        faults = _running(self.fault_sums, counts * weights[..., 1:])
+        exposure = _running(self.exposure_sums, np.diff(edges) * weights[..., 1:])
+        return faults, exposure, (faults + weights / 2) / (exposure + weights / 2)
 
-        # The reserve is staked bit by bit, for ever: on rates of 0.15, of 0.5, and ever closer to 1.
-        unstaked = _RESERVE / np.sqrt(1 + edges / 20)
-        steady = np.ones_like(ages)
-        won = winnings(np.array([[1.9 * steady], [0.7 * steady], [3.5 / np.sqrt(ages + 50)]]))
-        stakes = np.log(np.maximum(-np.diff(unstaked), 1e-300) * _RESERVE_SHARES) - won[..., :-1]
-        reserve = won + np.logaddexp.accumulate(_after(self.reserve, stakes), axis=-1)
+    def _excess(self, edges: Floats, fault_sums: Floats) -> Floats:
+        deviations = (fault_sums[0] - edges) / np.sqrt(edges + 5)
+        return np.maximum(self.excess, np.maximum.accumulate(deviations, axis=-1))
 
-        top = np.maximum(np.maximum(trend, reserve.max(axis=0)), 0.0)
-        total = np.exp(trend - top) + np.exp(reserve - top).sum(axis=0) + unstaked * np.exp(-top)
-        last = (part[..., -1:] for part in (excess, fault_sums, exposure_sums, trend, reserve))
-        return (top + np.log(total))[..., 1:], EProcess(float(edges[-1]), *last)
+    def _reserve(self, edges: Floats, won: Floats) -> Floats:
+        """The log wealth of the reserve in play. Each stake earns what is `won` after it was laid."""
+        stakes = np.log(np.maximum(-np.diff(_unstaked(edges)), 1e-300) * _RESERVE_SHARES)
+        return np.asarray(
+            won + np.logaddexp.accumulate(_after(self.reserve, stakes - won[..., :-1]), axis=-1)
+        )
+
+
+def _winnings(bets: Floats, edges: Floats, counts: Floats, dispersion: Floats | float) -> Floats:
+    """The log of what a stake of 1 has become at each edge, by the formula at the head of this file."""
+    ages = edges[1:]
+    margin = np.minimum(_MARGIN * ages / (ages + 20), bets / 5)
+    earned = -np.expm1(-bets) * (1 + margin) * np.diff(edges)
+    return _running(0.0, (earned - bets * counts) / dispersion)
+
+
+def _unstaked(ages: Floats) -> Floats:
+    """The reserve is staked bit by bit, for ever, so that some is left however late a release turns good."""
+    return np.asarray(_RESERVE / np.sqrt(1 + ages / 20))
+
+
+def _reserve_bets(ages: Floats) -> Floats:
+    """Bets on steady rates: of 0.15, of 0.5, and ever closer to 1."""
+    steady = np.ones_like(ages)
+    return np.array([[1.9 * steady], [0.7 * steady], [3.5 / np.sqrt(ages + 50)]])
+
+
+def _log_total(trend: Floats, reserve: Floats, unstaked: Floats) -> Floats:
+    """The log of all the wealth, summed relative to its largest part so that nothing overflows."""
+    largest = np.maximum(np.maximum(trend, reserve.max(axis=0)), 0.0)
+    total = np.exp(trend - largest) + np.exp(reserve - largest).sum(axis=0) + unstaked * np.exp(-largest)
+    return np.asarray(largest + np.log(total))
 
 
 def _trend_bets(ages: Floats, rates: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammaincinv, xlogy
 
 from monitor.reliability.history import Floats, History
@@ -46,12 +47,7 @@ class Recent:
         if not len(shares):
             return cls.since(process, start)
         faults, widths = _stretches(process, start + (end - start) * (1 - shares))
-        outer, inner = faults[:, None], np.minimum(faults, faults[:, None])
-        share = np.clip(widths / widths[:, None], 1e-15, 1 - 1e-15)
-        expected = np.maximum(outer, 1)
-        ratio = xlogy(inner, inner / (expected * share))
-        ratio += xlogy(outer - inner, (outer - inner) / (expected * (1 - share)))
-        agrees = np.all((ratio < _DIFFERENT * dispersion) | (widths >= widths[:, None]), axis=1)
+        agrees = _agree_with_shorter(faults, widths, dispersion)
         short = (shares <= max(1 / 3, shares[-1])) | (faults <= _FEW_FAULTS)
         chosen = np.argmax(agrees & short)
         return cls(int(faults[chosen]), float(widths[chosen]))
@@ -81,6 +77,17 @@ def current_mtbf(history: History, confidence: float = 0.95) -> MtbfBounds:
     process = CountingProcess.of(history)
     dispersion = float(Dispersion.of(process, average).values[-1])
     return Recent.steady(process, 0.0, average, dispersion).mtbf(confidence, dispersion)
+
+
+def _agree_with_shorter(faults: Floats, widths: Floats, dispersion: float) -> NDArray[np.bool_]:
+    """Whether each stretch (rows) has about the rate of every shorter one that it holds (columns)."""
+    outer, inner = faults[:, None], np.minimum(faults, faults[:, None])
+    share = np.clip(widths / widths[:, None], 1e-15, 1 - 1e-15)
+    expected = np.maximum(outer, 1)
+    log_ratio = xlogy(inner, inner / (expected * share))
+    log_ratio += xlogy(outer - inner, (outer - inner) / (expected * (1 - share)))
+    not_shorter = widths >= widths[:, None]
+    return np.asarray(np.all((log_ratio < _DIFFERENT * dispersion) | not_shorter, axis=1))
 
 
 def _stretches(process: CountingProcess, starts: Floats) -> tuple[Floats, Floats]:

@@ -19,15 +19,28 @@ SHORTEST_TRIAL = 18.0
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The evidence from `origin` on. `e_process` and `found` stand at its last look."""
+    """The evidence from `origin` to `until` at most. `e_process` and `found` stand at its last look."""
 
     origin: float
+    until: float
     threshold: float
     statistic: float
     e_process: EProcess
     found: float
     met_at: float | None = None
     rise: Rise | None = None
+
+    @property
+    def end(self) -> float:
+        """Where a rise ended the trial, or else `until`."""
+        if self.met_at is None or self.rise is None:
+            return self.until
+        return max(self.rise.seen, self.met_at)
+
+    @property
+    def was_ever_met(self) -> bool:
+        """A rise that was there at the very look that would have met the rule leaves nothing to withdraw."""
+        return self.met_at is not None and (self.rise is None or self.rise.seen > self.met_at)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,37 +69,49 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
     process = CountingProcess.of(history)
     dispersion = Dispersion.of(process, mtbf)
     changes = _large_changes(history, large_change)
-    starts, ends = np.append(0.0, changes), np.append(changes, history.exposure)
-    worth_trying = np.append(np.diff(starts) / mtbf >= SHORTEST_TRIAL, True)
-    turns: list[float] = []
-    rise, number = None, 0
-    for start, until in zip(starts[worth_trying].tolist(), ends[worth_trying].tolist(), strict=True):
-        origin: float | None = start
-        while origin is not None:
-            number += 1
-            trial = _trial(process, dispersion, origin, until, mtbf, math.log(number / (1 - confidence)))
-            origin = None
-            if trial.met_at is not None:
-                origin = max(trial.rise.seen, trial.met_at) if trial.rise else None
-                # A rise that was there at the very look that would have met the rule withdraws nothing.
-                if origin != trial.met_at:
-                    turns += [trial.met_at, origin or until]
-                    rise = trial.rise
-    if trial.met_at is not None:
+    trials = _trials(process, dispersion, _between(changes, history.exposure, mtbf), mtbf, confidence)
+    were_met = [trial for trial in trials if trial.was_ever_met]
+    turns = [at for trial in were_met for at in (trial.met_at, trial.end)]
+    if trials[-1].met_at is not None:
         turns.pop()
-    changed = float(changes[-1]) if len(changes) else None
-    spans = _spans(process.known_at(np.array(turns)))
     return RuleState(
-        process,
-        float(mtbf),
-        confidence,
-        large_change,
-        float(dispersion.values[-1]),
-        trial,
-        spans,
-        rise,
-        changed,
+        process=process,
+        mtbf=float(mtbf),
+        confidence=confidence,
+        large_change=large_change,
+        dispersion=float(dispersion.values[-1]),
+        trial=trials[-1],
+        spans=_spans(process.known_at(np.array(turns))),
+        rise=were_met[-1].rise if were_met else None,
+        changed=float(changes[-1]) if len(changes) else None,
     )
+
+
+def _between(changes: Floats, exposure: float, mtbf: float) -> list[tuple[float, float]]:
+    """The stretches between large changes that are long enough to meet the rule, and always the latest."""
+    starts, ends = np.append(0.0, changes), np.append(changes, exposure)
+    worth_trying = np.append(np.diff(starts) / mtbf >= SHORTEST_TRIAL, True)
+    return list(zip(starts[worth_trying].tolist(), ends[worth_trying].tolist(), strict=True))
+
+
+def _trials(
+    process: CountingProcess,
+    dispersion: Dispersion,
+    stretches: list[tuple[float, float]],
+    mtbf: float,
+    confidence: float,
+) -> list[Trial]:
+    """A trial from the start of each stretch, and another after each rise."""
+    trials: list[Trial] = []
+    for origin, until in stretches:
+        while True:
+            threshold = math.log((len(trials) + 1) / (1 - confidence))
+            trial = _trial(process, dispersion, origin, until, mtbf, threshold)
+            trials.append(trial)
+            if trial.rise is None:
+                break
+            origin = trial.end
+    return trials
 
 
 def check_confidence(confidence: float) -> None:
@@ -105,16 +130,16 @@ def _trial(
     edges = np.append(origin, process.looks(origin, until, mtbf))
     found = np.append(process.surely_before(edges[:1]), process.found(edges[1:]))
     if len(edges) == 1:
-        return Trial(origin, threshold, 0.0, EProcess(), float(found[0]))
+        return Trial(origin, until, threshold, 0.0, EProcess(), float(found[0]))
     ages, known = (edges[1:] - origin) / mtbf, dispersion.at(edges)
     (wealth,), e_process = EProcess().play(ages, np.diff(found)[None], known[:-1])
     enough = np.flatnonzero((wealth >= threshold) & (ages >= SHORTEST_TRIAL))
     if not len(enough):
-        return Trial(origin, threshold, float(wealth[-1]), e_process, float(found[-1]))
+        return Trial(origin, until, threshold, float(wealth[-1]), e_process, float(found[-1]))
     met = int(enough[0]) + 1
     rise = first_rise(process, edges, met, until, mtbf, known)
     peak = float(wealth[met - 1 :].max())
-    return Trial(origin, threshold, peak, e_process, float(found[-1]), float(edges[met]), rise)
+    return Trial(origin, until, threshold, peak, e_process, float(found[-1]), float(edges[met]), rise)
 
 
 def _large_changes(history: History, lines: float) -> Floats:

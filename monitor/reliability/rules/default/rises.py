@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.reliability.history import Floats
 from monitor.reliability.rules.default.counting_process import CountingProcess
@@ -15,6 +16,7 @@ _LOWEST_BASELINE = 0.2
 _ALARM = 7.5
 # Past bursts excuse a new one only so far: a missed outage is worse than a needless withdrawal.
 _MOST_DISPERSION = 2.0
+_FIRST_KNOTS = 2048
 
 
 @dataclass(frozen=True)
@@ -25,46 +27,88 @@ class Rise:
     seen: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """The history after the exposure `at[0]`, knot by knot. Step `k` ends at `at[k + 1]`.
+
+    It is `widths[k]` target MTBFs wide and holds `counts[k]` faults, `at_knot[k]` of them at its very end.
+    `look[k]` is the number of the latest look before it.
+    """
+
+    at: Floats
+    widths: Floats
+    counts: Floats
+    at_knot: Floats
+    look: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, process: CountingProcess, looks: Floats, found: float, knots: slice, mtbf: float) -> _Steps:
+        """The `knots` that follow `looks[0]`, by which `found` faults had come."""
+        at = np.append(looks[0], process.knots[knots])
+        return cls(
+            at=at,
+            widths=np.diff(at) / mtbf,
+            counts=np.diff(process.after[knots], prepend=found),
+            at_knot=process.after[knots] - process.before[knots],
+            look=np.searchsorted(looks, at[1:]) - 1,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Cusum:
+    """A CUSUM chart (Page, 1954) of `weight * (faults - allowed * exposure)`, which alarms at 1.
+
+    Both hold a value for each look.
+    """
+
+    weight: Floats
+    allowed: Floats
+
+    def first_alarm(self, steps: _Steps) -> Rise | None:
+        weight = self.weight[steps.look]
+        total = np.cumsum(weight * (steps.counts - self.allowed[steps.look] * steps.widths))
+        troughs = total - weight * steps.at_knot
+        lowest_so_far = np.minimum.accumulate(np.minimum(troughs, 0.0))
+        alarms = np.flatnonzero(total - lowest_so_far >= 1)
+        if not len(alarms):
+            return None
+        onset = np.argmin(np.append(0.0, troughs[: alarms[0] + 1]))
+        return Rise(float(steps.at[onset]), float(steps.at[alarms[0] + 1]))
+
+
 def first_rise(
     process: CountingProcess, edges: Floats, met: int, until: float, mtbf: float, dispersion: Floats
 ) -> Rise | None:
     """The first significant rise up to `until`, for a rule that was met at the look `edges[met]`.
 
-    Two CUSUM charts (Page, 1954) sum `weight * (faults - allowed * exposure)`, fault by fault. One is the
-    log likelihood ratio of a fivefold rise over the baseline; the other allows the target rate, and so
-    catches a release that creeps above it. They start a look early, since a burst may hide at the end of
-    a long stretch. The alarm level grows with the log of the faults watched, so false alarms grow only
-    with the log of a watch's length. No fault weighs as much as a quarter of the level.
+    The charts start a look early, since a burst may hide at the end of a long stretch.
     """
     found = process.found(edges)
-    baseline = _baselines((edges - edges[0]) / mtbf, found, met)[met - 1 :]
-    level = _ALARM + np.log1p((found[met - 1 :] - found[met - 1]) / 10)
-    level *= np.minimum(dispersion[met - 1 :], _MOST_DISPERSION)
-    weights = np.array([np.full_like(baseline, _FIVEFOLD), 2 * (1 - baseline)]) / level
-    allowed = np.array([4 / _FIVEFOLD * baseline, np.ones_like(baseline)])
+    watched = slice(met - 1, None)
+    baseline = _baselines((edges - edges[0]) / mtbf, found, met)[watched]
+    charts = _charts(baseline, found[watched] - found[met - 1], dispersion[watched])
 
-    # For each look, the first knot after it.
-    firsts = np.searchsorted(process.knots, np.append(edges[met - 1 :], until), side="right")
+    first, last = np.searchsorted(process.knots, [edges[met - 1], until], side="right").tolist()
     # Trying the first knots alone keeps a history with many rises from costing its whole length each time.
-    for most in (2048, firsts[-1]):
-        last = min(firsts[0] + most, firsts[-1])
-        knots = slice(firsts[0], last)
-        at = np.append(edges[met - 1], process.knots[knots])
-        widths, counts = np.diff(at) / mtbf, np.diff(np.append(found[met - 1], process.after[knots]))
-        exact = process.after[knots] - process.before[knots]
-        repeats = np.diff(np.minimum(firsts, last))
-        rises = []
-        for weight, rate in zip(weights, allowed, strict=True):
-            each = np.repeat(weight, repeats)
-            total = np.cumsum(each * counts - np.repeat(weight * rate, repeats) * widths)
-            troughs = total - each * exact
-            alarms = np.flatnonzero(total - np.minimum.accumulate(np.minimum(troughs, 0.0)) >= 1)
-            if len(alarms):
-                onset = np.argmin(np.append(0.0, troughs[: alarms[0] + 1]))
-                rises.append(Rise(float(at[onset]), float(at[alarms[0] + 1])))
-        if rises or last == firsts[-1]:
-            break
-    return min(rises, key=lambda rise: rise.seen, default=None)
+    for end in sorted({min(first + _FIRST_KNOTS, last), last}):
+        steps = _Steps.of(process, edges[watched], found[met - 1], slice(first, end), mtbf)
+        alarms = [chart.first_alarm(steps) for chart in charts]
+        rises = [rise for rise in alarms if rise is not None]
+        if rises:
+            return min(rises, key=lambda rise: rise.seen)
+    return None
+
+
+def _charts(baseline: Floats, faults_watched: Floats, dispersion: Floats) -> list[_Cusum]:
+    """One chart for a fivefold rise over the baseline, and one for a release that creeps above the target.
+
+    The first sums the log likelihood ratio. The alarm level grows with the log of the faults watched, so
+    false alarms grow only with the log of a watch's length. No fault weighs as much as a quarter of it.
+    """
+    level = (_ALARM + np.log1p(faults_watched / 10)) * np.minimum(dispersion, _MOST_DISPERSION)
+    fivefold = _Cusum(weight=_FIVEFOLD / level, allowed=4 / _FIVEFOLD * baseline)
+    above_target = _Cusum(weight=2 * (1 - baseline) / level, allowed=np.ones_like(baseline))
+    return [fivefold, above_target]
 
 
 def _baselines(ages: Floats, found: Floats, met: int) -> Floats:

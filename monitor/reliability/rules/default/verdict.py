@@ -40,10 +40,12 @@ class Watch:
         history = now.process.history
         reach = 2 * SHORTEST_TRIAL * now.mtbf + (history.exposure - now.trial.origin) / 2
         for factor in (1, 16, 4096):
-            if not math.isfinite(end := history.exposure + factor * reach):
+            end = history.exposure + factor * reach
+            if not math.isfinite(end):
                 break
             later = replay(replace(history, exposure=end), now.mtbf, now.confidence, now.large_change)
-            if (due := later.trial.met_at) is not None:
+            due = later.trial.met_at
+            if due is not None:
                 more = due - history.exposure
                 return more if history.exposure + more >= due else math.nextafter(more, math.inf)
         return math.inf
