@@ -1,11 +1,14 @@
+# Rendered from the chart in ../helm/relmon by `make generate`.
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
   name: relmon
-  labels: {app.kubernetes.io/name: relmon}
+  labels:
+    app.kubernetes.io/name: relmon
 spec:
   selector:
-    matchLabels: {app.kubernetes.io/name: relmon}
+    matchLabels:
+      app.kubernetes.io/name: relmon
   endpoints:
     - port: http
       path: /metrics
@@ -13,4 +16,4 @@ spec:
       # If Prometheus adds a `release` label of its own, as Helm charts may, the monitor's must win.
       honorLabels: true
       authorization:
-        credentials: {name: relmon-tokens, key: read}
+        credentials: {name: "relmon-tokens", key: read}

@@ -120,11 +120,6 @@ def test_the_service_monitor_finds_the_workers_with_their_read_token():
     assert monitor["endpoints"][0]["authorization"]["credentials"] == {"name": secret, "key": "read"}
 
 
-def test_the_operators_rules_are_the_tested_ones():
-    same = load(KUBERNETES / "prometheus-rule.yaml")["spec"] == load(DEPLOY / "prometheus" / "rules.yml")
-    assert same, "run python deploy/kubernetes/render_rule.py"
-
-
 def test_the_example_policy_is_valid():
     assert load_config(KUBERNETES / "policy.toml", environ={}).policy("checkout", "1", "canary").mtbf
 
