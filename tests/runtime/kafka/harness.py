@@ -19,7 +19,7 @@ import orjson
 from aiokafka import AIOKafkaProducer
 
 from monitor.runtime.kafka.client.cluster import quieten_libraries
-from tests.runtime.kafka.workers import HOMES, Group, comes_to, frozen
+from tests.runtime.kafka.workers import PARTITIONS, Group, comes_to, frozen
 from tests.support.events import exposure, failure
 from tests.support.monitor import ROOT, eventually
 
@@ -93,7 +93,7 @@ class Harness:
         quieten_libraries()
         self.broker, self.say = broker, say
         self.group = Group(broker, folder, 3, env={"PYTHONPATH": f"{ROOT}:{folder}"})
-        broker.create_topic(self.group.changelog, HOMES, _COMPACTED)
+        broker.create_topic(self.group.changelog, PARTITIONS, _COMPACTED)
         self.random, self.outcome = random.Random(seed), Outcome()
         self.workers = [self.group.worker() for _ in range(3)]
         self.live = self.workers[:2]
@@ -253,7 +253,7 @@ class Harness:
         """One partition is emptied, and another loses its beginning."""
 
         def trim():
-            emptied, trimmed = self.random.sample(range(HOMES), 2)
+            emptied, trimmed = self.random.sample(range(PARTITIONS), 2)
             self.broker.trim(self.group.changelog, emptied)
             left = [one for one in self.broker.consume(self.group.changelog) if one.partition == trimmed]
             self.broker.trim(self.group.changelog, trimmed, left[-1].offset if left else -1)
@@ -262,7 +262,7 @@ class Harness:
 
     def offsets_beyond_the_end(self):
         def commit():
-            self.group.set_offsets(self.group.name, self.group.journal, [10**9] * HOMES)
+            self.group.set_offsets(self.group.name, self.group.journal, [10**9] * PARTITIONS)
             self.group.set_offsets(f"{self.group.name}-intake", self.group.topic, [10**9] * self.partitions)
 
         self._down(self.live, commit)
@@ -270,7 +270,9 @@ class Harness:
     def commit_past_unprocessed(self):
         def commit():
             ends = {one.partition: one.offset + 1 for one in self.broker.consume(self.group.journal)}
-            self.group.set_offsets(self.group.name, self.group.journal, [ends[home] for home in range(HOMES)])
+            self.group.set_offsets(
+                self.group.name, self.group.journal, [ends[partition] for partition in range(PARTITIONS)]
+            )
 
         self._down(self.live, commit)
 

@@ -2,7 +2,7 @@ import pytest
 
 from monitor.policy import Config
 from monitor.runtime.kafka.client.settings import SetupError, load_settings, servers
-from monitor.runtime.kafka.layout import Names, home_of
+from monitor.runtime.kafka.layout import Names, partition_of
 from monitor.runtime.kafka.state.watermarks import patience_of
 
 
@@ -40,7 +40,7 @@ def test_names_that_cannot_work_are_refused(group, topic):
 
 
 def test_a_products_home_never_changes():
-    assert [home_of(name, 8) for name in ("shop", "checkout", "ntds", "größe")] == [1, 4, 7, 4]
+    assert [partition_of(name, 8) for name in ("shop", "checkout", "ntds", "größe")] == [1, 4, 7, 4]
 
 
 def test_patience_is_the_least_lateness_above_a_floor():

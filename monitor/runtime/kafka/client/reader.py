@@ -7,9 +7,7 @@ from collections.abc import Callable, Mapping
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from monitor.runtime.kafka.client.retry import steady
-
-_SLICE = 0.05
+from monitor.engine.time_slices import in_slices
 
 
 class Reader:
@@ -35,13 +33,9 @@ class Reader:
                 self._consumer.seek(place, offsets.start)
             try:
                 while unread:
-                    records, rested_at = await self._fetch(unread), steady()
-                    for record in records:
+                    async for record in in_slices(await self._fetch(unread)):
                         if record.offset in wanted[record.partition]:
                             take(record)
-                        if steady() - rested_at > _SLICE:
-                            await asyncio.sleep(0)
-                            rested_at = steady()
             finally:
                 self._consumer.unsubscribe()
 

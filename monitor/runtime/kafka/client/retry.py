@@ -26,7 +26,7 @@ def steady() -> float:
 
 
 @dataclass
-class _Stall:
+class _FailingJob:
     since: float
     cause: str = ""
     logged_at: float | None = None
@@ -36,23 +36,25 @@ class Retries:
     """A job is named by what it does, as in "read the input"."""
 
     def __init__(self) -> None:
-        self._stalls: dict[str, _Stall] = {}
+        self._failing: dict[str, _FailingJob] = {}
 
     def note(self, job: str, error: BaseException) -> None:
-        stall = self._stalls.setdefault(job, _Stall(now := steady()))
-        stall.cause = str(error) if type(error) is ConnectionError else describe(error)
-        if stall.logged_at is None or now - stall.logged_at > _LOG_EVERY:
-            stall.logged_at = now
-            log.warning("cannot %s, and will keep trying: %s", job, stall.cause)
+        failing = self._failing.setdefault(job, _FailingJob(now := steady()))
+        failing.cause = str(error) if type(error) is ConnectionError else describe(error)
+        if failing.logged_at is None or now - failing.logged_at > _LOG_EVERY:
+            failing.logged_at = now
+            log.warning("cannot %s, and will keep trying: %s", job, failing.cause)
         log.debug("cannot %s", job, exc_info=error)
 
     def clear(self, job: str) -> None:
-        if self._stalls.pop(job, None):
+        if self._failing.pop(job, None):
             log.info("can %s again", job)
 
     def longer_than(self, seconds: float) -> str | None:
-        lasting = ((job, stall) for job, stall in self._stalls.items() if steady() - stall.since >= seconds)
-        return next((f"cannot {job}: {stall.cause}" for job, stall in lasting), None)
+        lasting = (
+            (job, failing) for job, failing in self._failing.items() if steady() - failing.since >= seconds
+        )
+        return next((f"cannot {job}: {failing.cause}" for job, failing in lasting), None)
 
     async def keep(
         self, job: str, work: Callable[[], Awaitable[None]], passing: tuple[type[Exception], ...] = PASSING

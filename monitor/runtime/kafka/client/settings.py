@@ -14,6 +14,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, Secr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from monitor.policy.duration import Duration
+from monitor.secret_reader import SecretError, secret_from_file
 
 PREFIX = "RELMON_KAFKA_"
 Mechanism = Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], BeforeValidator(str.upper)]
@@ -132,7 +133,6 @@ def _secret(name: str, value: SecretStr | None, path: Path | None) -> str | None
     if path is None:
         return None if value is None else value.get_secret_value()
     try:
-        return path.read_text("utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeDecodeError) as error:
-        cause = getattr(error, "strerror", "it is not text")
-        raise SetupError(f"{PREFIX}{name}_FILE: cannot read {path} ({cause})") from None
+        return secret_from_file(path, f"{PREFIX}{name}_FILE", keep_spaces=True)
+    except SecretError as error:
+        raise SetupError(str(error)) from None

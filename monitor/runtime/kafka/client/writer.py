@@ -28,14 +28,19 @@ class Writer:
     async def write(
         self, shares: Mapping[int, messages.Message], dead_letters: Sequence[bytes] = ()
     ) -> dict[int, int]:
-        """Write each home's message, and return the offset of its last record."""
-        records = [(home, value) for home, message in shares.items() for value in messages.encode(message)]
+        """Write each partition's message, and return the offset of its last record."""
+        records = [
+            (partition, value)
+            for partition, message in shares.items()
+            for value in await messages.encode_in_slices(message)
+        ]
         producer = None
         try:
             async with asyncio.timeout(self._timeout):
                 producer = await self._open()
                 sent = [
-                    await producer.send(self._names.journal, value, None, home) for home, value in records
+                    await producer.send(self._names.journal, value, None, partition)
+                    for partition, value in records
                 ]
                 sent += [await producer.send(self._names.dead_letters, value) for value in dead_letters]
                 landed = await asyncio.gather(*sent)

@@ -1,4 +1,4 @@
-"""Turns input records into each home's journal message, and bad events into dead letters."""
+"""Turns input records into journal messages, and bad events into dead letters."""
 
 from __future__ import annotations
 
@@ -11,21 +11,21 @@ from aiokafka import ConsumerRecord
 from monitor.events import Event
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed, Rejected
-from monitor.ledger.serialization import FORMAT
 from monitor.policy.feeds import Feeds
 from monitor.runtime.kafka.journal.messages import Message, OffsetRange
-from monitor.runtime.kafka.layout import home_of
+from monitor.runtime.kafka.layout import partition_of
 
 # A worker's event loop stands still while it folds its share of a batch.
 _MOST_EVENTS = 8000
 _MOST_SHOWN = 8192
+_DEAD_LETTER_FORMAT = 1
 
 
 class Batch:
-    """Every home gets a message, with or without events: it says how far the input has been read."""
+    """Every journal partition gets a message, even with no events: it says how far the input was read."""
 
-    def __init__(self, homes: int, feeds: Feeds, now: float) -> None:
-        self.shares = {home: Message([], now, homes, []) for home in range(homes)}
+    def __init__(self, partitions: int, feeds: Feeds, now: float) -> None:
+        self.shares = {partition: Message([], now, partitions, []) for partition in range(partitions)}
         self.dead_letters: list[bytes] = []
         self.first_problem = ""
         self.unknown: set[str] = set()
@@ -71,12 +71,12 @@ class Batch:
         parsed.rejected.clear()
 
     def _share(self, span: OffsetRange, events: list[Event], offsets: list[int]) -> None:
-        homes, places = len(self.shares), []
+        partitions, places = len(self.shares), []
         for message in self.shares.values():
             message.spans.append(span._replace(offsets=[]))
             places.append((message.events, message.spans[-1].offsets))
         for event, offset in zip(events, offsets, strict=True):
-            its_events, its_offsets = places[home_of(event.product, homes)]
+            its_events, its_offsets = places[partition_of(event.product, partitions)]
             its_events.append(event)
             its_offsets.append(offset)
         self.accepted += len(events)
@@ -92,7 +92,7 @@ def _dead_letter(record: ConsumerRecord, rejected: Rejected, now: float) -> byte
         text = record.value[: _MOST_SHOWN * 4 + 4].decode(errors="replace")
     return orjson.dumps(
         {
-            "format": FORMAT,
+            "format": _DEAD_LETTER_FORMAT,
             "time": now,
             "reason": _shown(str(rejected)),
             "field": rejected.field and _shown(rejected.field),

@@ -25,7 +25,7 @@ from monitor.runtime.kafka.intake.batch import Batch
 from monitor.runtime.kafka.journal.messages import OffsetRange
 from monitor.runtime.kafka.layout import Layout
 
-# A batch costs a record for every home, so a trickle is gathered up.
+# A batch costs a record for every journal partition, so a trickle is gathered up.
 _LINGER = 0.1
 _MOST_RECORDS = 8000
 _COMMIT_EVERY = 1.0
@@ -51,9 +51,9 @@ class IntakeStatus:
 
 
 class Intake:
-    """A batch is in the journal of every home before the next is sent or an offset is committed.
+    """A batch is in every journal partition before the next is sent or an offset is committed.
 
-    So whoever starts from a committed offset may repeat records, which the homes drop, but leaves no gap.
+    So whoever starts from a committed offset may repeat records, which the workers drop, but leaves no gap.
     """
 
     def __init__(self, settings: Settings, client: Mapping[str, Any], layout: Layout, feeds: Feeds) -> None:
@@ -106,7 +106,7 @@ class Intake:
         ):
             self._written = {}
             try:
-                # Retention overtook the reader, or the log was cut short: opening it anew tells the homes.
+                # Retention overtook the reader, or the log was cut short: opening it anew tells the workers.
                 with suppress(OffsetOutOfRangeError):
                     await self._follow(consumer, connection, share)
                 await self._finish_writing()
@@ -147,7 +147,7 @@ class Intake:
                         spans.append(OffsetRange(source, start, end, [], share[source]))
 
     async def _open(self, consumer: AIOKafkaConsumer, share: dict[PartitionId, int]) -> list[OffsetRange]:
-        """Seek each partition, and return empty spans that tell the homes where reading starts."""
+        """Seek each partition, and return empty spans that tell the workers where reading starts."""
         places = [_place(source) for source in share]
         async with cluster.administer(self._client) as admin:
             committed = await offsets.fetch(admin, self._layout.names.intake_group, places)
@@ -169,7 +169,7 @@ class Intake:
         pending: list[tuple[OffsetRange, Iterator[ConsumerRecord]]]
         pending = [(span, iter(fetched.get(_place(span.source), ()))) for span in spans]
         while pending:
-            batch = Batch(self._layout.homes, self._feeds, time.time())
+            batch = Batch(self._layout.partitions, self._feeds, time.time())
             while pending and not batch.full:
                 span, records = pending.pop(0)
                 if (reached := batch.add(span, records)) < span.end:
@@ -204,7 +204,7 @@ class Intake:
         return {}
 
     def _note(self, source: PartitionId) -> str:
-        return offsets.note(self._layout.journal, self._layout.homes, source)
+        return offsets.note(self._layout.journal, self._layout.partitions, source)
 
 
 async def _still_exist(connection: AIOKafkaClient, sources: list[PartitionId]) -> bool:

@@ -1,7 +1,7 @@
 """Where intake goes on reading: committed offsets, with a note of what they were committed for.
 
-They are only a hint, since each home knows what it has had. One that expired, was set by hand, or belongs
-to an earlier topic or journal is ignored, and the partition is read again from its beginning.
+They are only a hint, since each journal partition knows what it has had. An offset that expired, was set by
+hand, or belongs to an earlier topic or journal is ignored, and the input is read again from its beginning.
 """
 
 from __future__ import annotations
@@ -13,8 +13,10 @@ from contextlib import suppress
 from aiokafka import OffsetAndMetadata, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
 
-from monitor.ledger.serialization import FORMAT
 from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic
+
+# It does not follow the format of the state: after an upgrade, reading goes on from the same offsets.
+_NOTE_FORMAT = 1
 
 
 async def fetch(
@@ -28,13 +30,16 @@ async def fetch(
     raise errors.GroupCoordinatorNotAvailableError(group)
 
 
-def note(journal: Topic, homes: int, source: PartitionId) -> str:
-    return f"{_lead(journal)}{homes}/{source.id}"
+def note(journal: Topic, partitions: int, source: PartitionId) -> str:
+    return f"{_lead(journal)}{partitions}/{source.id}"
 
 
-def homes_noted(committed: Iterable[OffsetAndMetadata], journal: Topic) -> set[int]:
+def partitions_noted(committed: Iterable[OffsetAndMetadata], journal: Topic) -> set[int]:
     notes = (one.metadata or "" for one in committed)
     return {int(text.split("/")[3]) for text in notes if text.startswith(_lead(journal))}
+
+
+homes_noted = partitions_noted
 
 
 def is_ours(committed: OffsetAndMetadata) -> bool:
@@ -42,4 +47,4 @@ def is_ours(committed: OffsetAndMetadata) -> bool:
 
 
 def _lead(journal: Topic) -> str:
-    return f"relmon/{FORMAT}/{journal.id}/"
+    return f"relmon/{_NOTE_FORMAT}/{journal.id}/"
