@@ -176,12 +176,10 @@ def _forecasts(
 
 
 def _ready(fit_input: FitInput, ahead: Forecast) -> result.ReadyForecast:
-    if fit_input.goal.mtbf is None:
+    goal, pace = fit_input.goal, fit_input.pace
+    if goal.mtbf is None:
         return _no_forecasts("No target is set.")[1]
-    ready, pace = (
-        ahead.ready(fit_input.goal.mtbf, fit_input.goal.confidence, fit_input.policy.large_change),
-        fit_input.pace,
-    )
+    ready = ahead.ready(goal.mtbf, goal.confidence, fit_input.policy.large_change, goal.bursts)
     reason = None
     if ready.median is None:
         reason = f"Not on this trend: {number(100 * ready.chance)}% of the simulated futures meet the target."

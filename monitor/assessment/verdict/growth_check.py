@@ -57,6 +57,8 @@ def present_mtbf(conditions: Conditions) -> Range:
     if watch := conditions.watch:
         value, low, high = watch.mtbf, watch.mtbf_low, watch.mtbf_high
     else:
-        value, low, high = current_mtbf(conditions.history, conditions.goal.confidence)
+        value, low, high = current_mtbf(
+            conditions.history, conditions.goal.confidence, conditions.goal.bursts
+        )
     reason = "Too few recent faults to say how high it may be." if value is None or high is None else None
     return Range(value=finite(value), low=finite(low), high=finite(high), reason=reason)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.forecast.binned_counts import binned_counts
 from monitor.reliability.forecast.futures import Futures
 from monitor.reliability.forecast.weighing import weigh
@@ -77,7 +78,11 @@ class Forecast:
         return median, low, high
 
     def ready(
-        self, mtbf: float, confidence: float = 0.95, large_change: float = DefaultRule.large_change
+        self,
+        mtbf: float,
+        confidence: float = 0.95,
+        large_change: float = DefaultRule.large_change,
+        bursts: KnownBursts = NOTHING_KNOWN,
     ) -> ReadyForecast:
         """Further exposure until the default rule is met, found by running it on simulated futures.
 
@@ -85,7 +90,7 @@ class Forecast:
         400 target MTBFs. `large_change` is the rule's own setting.
         """
         history = self._history
-        now = watch(history, mtbf, confidence, large_change)
+        now = watch(history, mtbf, confidence, large_change, bursts)
         if now.met:
             return ReadyForecast(0.0, 0.0, 0.0, 1.0)
         earliest = history.exposure + now.more_exposure
@@ -96,7 +101,7 @@ class Forecast:
         steps = unit * (np.geomspace(1, reach / unit, _STEPS + 1) - 1)
         edges = np.union1d(history.exposure + steps, earliest)
         counts = self._futures.sample(self._relative(edges - history.exposure), _REPEATS)
-        met = first_met_ahead(history, mtbf, confidence, edges, counts, large_change)
+        met = first_met_ahead(history, mtbf, confidence, edges, counts, large_change, bursts)
         median, low, high = np.quantile(met, CHANCES, method="inverted_cdf")
         if np.isfinite(low):
             # The futures are known only at the edges, so the rule may have been met since the one before.

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import History
 
 
@@ -31,6 +32,7 @@ class Goal:
     confidence: float = 0.95
     unit: str = "units"
     prior: Prior | None = None
+    bursts: KnownBursts = NOTHING_KNOWN
 
 
 @dataclass(frozen=True)

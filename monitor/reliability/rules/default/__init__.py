@@ -3,8 +3,9 @@
 `evidence` says when it is met, `rises` when it is withdrawn, and `replay` runs both along a history.
 """
 
+from monitor.reliability.bursts import KnownBursts
 from monitor.reliability.rules.default.present import current_mtbf
 from monitor.reliability.rules.default.rule import DefaultRule
 from monitor.reliability.rules.default.verdict import Watch, watch
 
-__all__ = ["DefaultRule", "Watch", "current_mtbf", "watch"]
+__all__ = ["DefaultRule", "KnownBursts", "Watch", "current_mtbf", "watch"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, replay
 from monitor.reliability.rules.default.verdict import LARGE_CHANGE
@@ -17,6 +18,7 @@ def first_met_ahead(
     edges: ArrayLike,
     counts: ArrayLike,
     large_change: float = LARGE_CHANGE,
+    bursts: KnownBursts = NOTHING_KNOWN,
 ) -> Floats:
     """The exposure at which each future first meets the rule: inf if never, the present one if it is met.
 
@@ -27,7 +29,7 @@ def first_met_ahead(
     at, faults = np.asarray(edges, dtype=np.float64), np.array(counts, dtype=np.float64)
     if at.ndim != 1 or faults.shape[1:] != (len(at) - 1,) or len(at) < 2 or np.any(np.diff(at) < 0):
         raise ValueError("edges must rise, and counts needs a row a run and a column between each two edges")
-    now = replay(history, mtbf, confidence, large_change)
+    now = replay(history, mtbf, confidence, large_change, bursts)
     trial = now.trial
     if trial.met_at is not None:
         return np.full(len(faults), history.exposure)

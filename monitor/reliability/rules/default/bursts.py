@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.reliability.bursts import KnownBursts
 from monitor.reliability.history import Floats
 from monitor.reliability.rules.default.counting_process import CountingProcess
 
@@ -23,7 +24,7 @@ class Dispersion:
     values: Floats
 
     @classmethod
-    def of(cls, process: CountingProcess, mtbf: float) -> Dispersion:
+    def of(cls, process: CountingProcess, mtbf: float, bursts: KnownBursts) -> Dispersion:
         """Compare the counts `a` and `b` of neighbouring stretches, whose widths have the ratio `q`.
 
         At a locally steady rate `a (a - 1) / q + b (b - 1) q - 2 a b` averages `(dispersion - 1) (a + b)`,
@@ -32,6 +33,8 @@ class Dispersion:
         error is taken off, so that a Poisson release is hardly ever slowed. Faults at exposure 0 say only
         that exposure was reported late, and are left out.
         """
+        if bursts.size is not None:
+            return cls(np.zeros(1), np.array([2 * bursts.size - 1]))
         edges = np.append(0.0, process.looks(0.0, process.history.exposure, mtbf, every=2))
         ages, found = edges / mtbf, process.found(edges)
         widths, counts = np.diff(ages), np.diff(found)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, xlogy
 
+from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.bursts import Dispersion
 from monitor.reliability.rules.default.counting_process import CountingProcess
@@ -64,7 +65,9 @@ class Recent:
         return self.exposure / self.faults, low, exposure / rate if rate > 1e-12 else None
 
 
-def current_mtbf(history: History, confidence: float = 0.95) -> MtbfBounds:
+def current_mtbf(
+    history: History, confidence: float = 0.95, bursts: KnownBursts = NOTHING_KNOWN
+) -> MtbfBounds:
     """The present MTBF, and its lower and upper bound, each None where it is unbounded or unknown.
 
     It needs no target. Each bound holds at `confidence` for one look at a steady rate, so the default rule,
@@ -75,7 +78,7 @@ def current_mtbf(history: History, confidence: float = 0.95) -> MtbfBounds:
     if average == 0:
         return None, None, None
     process = CountingProcess.of(history)
-    dispersion = float(Dispersion.of(process, average).values[-1])
+    dispersion = float(Dispersion.of(process, average, bursts).values[-1])
     return Recent.steady(process, 0.0, average, dispersion).mtbf(confidence, dispersion)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monitor.reliability.bursts import KnownBursts
 from monitor.reliability.history import Floats, History
 from monitor.reliability.rules.default.bursts import Dispersion
 from monitor.reliability.rules.default.counting_process import CountingProcess
@@ -51,6 +52,7 @@ class RuleState:
     mtbf: float
     confidence: float
     large_change: float
+    bursts: KnownBursts
     dispersion: float
     trial: Trial
     spans: tuple[tuple[float, float | None], ...]
@@ -58,7 +60,9 @@ class RuleState:
     changed: float | None
 
 
-def replay(history: History, mtbf: float, confidence: float, large_change: float) -> RuleState:
+def replay(
+    history: History, mtbf: float, confidence: float, large_change: float, bursts: KnownBursts
+) -> RuleState:
     """Run the trials of `history`. A large change or a rise ends one and starts the next.
 
     The k-th trial gets `1 / k` of the risk: each is another chance to be wrong.
@@ -67,7 +71,7 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
     if not (0 < mtbf < math.inf and large_change > 0):
         raise ValueError(f"mtbf (finite) and large_change must be above zero, got {mtbf} and {large_change}")
     process = CountingProcess.of(history)
-    dispersion = Dispersion.of(process, mtbf)
+    dispersion = Dispersion.of(process, mtbf, bursts)
     changes = _large_changes(history, large_change)
     trials = _trials(process, dispersion, _between(changes, history.exposure, mtbf), mtbf, confidence)
     were_met = [trial for trial in trials if trial.was_ever_met]
@@ -79,6 +83,7 @@ def replay(history: History, mtbf: float, confidence: float, large_change: float
         mtbf=float(mtbf),
         confidence=confidence,
         large_change=large_change,
+        bursts=bursts,
         dispersion=float(dispersion.values[-1]),
         trial=trials[-1],
         spans=_spans(process.known_at(np.array(turns))),

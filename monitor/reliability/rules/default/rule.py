@@ -28,7 +28,7 @@ class DefaultRule(Rule):
     def evaluate(self, history: History, goal: Goal) -> Outcome:
         if goal.mtbf is None:
             return NO_TARGET
-        seen = watch(history, goal.mtbf, goal.confidence, self.large_change)
+        seen = watch(history, goal.mtbf, goal.confidence, self.large_change, goal.bursts)
         more = seen.more_exposure if math.isfinite(seen.more_exposure) else None
         state = "is shown" if seen.met else "is no longer shown" if seen.spans else "is not shown yet"
         reason = (
@@ -45,5 +45,5 @@ class DefaultRule(Rule):
     def first_met(self, history: History, goal: Goal) -> float | None:
         if goal.mtbf is None:
             return None
-        spans = watch(history, goal.mtbf, goal.confidence, self.large_change).spans
+        spans = watch(history, goal.mtbf, goal.confidence, self.large_change, goal.bursts).spans
         return spans[0][0] if spans else None

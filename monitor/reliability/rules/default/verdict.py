@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import History
 from monitor.reliability.rules.default.present import MtbfBounds, Recent
 from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, RuleState, replay
@@ -43,7 +44,9 @@ class Watch:
             end = history.exposure + factor * reach
             if not math.isfinite(end):
                 break
-            later = replay(replace(history, exposure=end), now.mtbf, now.confidence, now.large_change)
+            later = replay(
+                replace(history, exposure=end), now.mtbf, now.confidence, now.large_change, now.bursts
+            )
             due = later.trial.met_at
             if due is not None:
                 more = due - history.exposure
@@ -99,13 +102,17 @@ class Watch:
 
 
 def watch(
-    history: History, mtbf: float, confidence: float = 0.95, large_change: float = LARGE_CHANGE
+    history: History,
+    mtbf: float,
+    confidence: float = 0.95,
+    large_change: float = LARGE_CHANGE,
+    bursts: KnownBursts = NOTHING_KNOWN,
 ) -> Watch:
     """RuleState `history` against the target `mtbf`, never looking ahead.
 
     Changes that add up to `large_change` lines set aside the evidence from before them.
     """
-    now = replay(history, mtbf, confidence, large_change)
+    now = replay(history, mtbf, confidence, large_change, bursts)
     trial = now.trial
     met = trial.met_at is not None
     return Watch(met, now.spans, now.rise is not None, now.changed, trial.statistic, trial.threshold, now)
