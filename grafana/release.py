@@ -207,7 +207,7 @@ def _baseline(release: Dashboard) -> None:
 def _progress(release: Dashboard) -> None:
     mtbf = chart(
         "MTBF against the target",
-        "The present exposure per new fault. It can be ready once the whole band is above the target.",
+        "The present exposure per new fault. Ready comes some time after the band passes the target.",
         _range("mtbf") | {"Target": _of("release_mtbf_target")},
     ).scale_distribution(ScaleDistributionConfig().type(ScaleDistribution.LOG).log(10))
     faults = chart(
