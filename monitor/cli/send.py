@@ -11,6 +11,7 @@ import typer
 from monitor.cli.common import ConfigOption, config_from, fail
 from monitor.cli.reading import Files, progress_bar, read_files, say, show_report, with_read_options
 from monitor.cli.remote import Remote, deliver
+from monitor.secret_reader import SecretError, secret_from_file
 
 if TYPE_CHECKING:
     from monitor.events import Event
@@ -67,9 +68,9 @@ def send(
 
 def _token(path: Path) -> str:
     try:
-        return path.read_text("utf-8-sig", "replace").strip() or fail(f"--token-file: {path} is empty")
-    except OSError as error:
-        fail(f"--token-file: cannot read {path} ({error.strerror})")
+        return secret_from_file(path, "--token-file")
+    except SecretError as error:
+        fail(error)
 
 
 def _warn_of_forgetting(spool: "Spool") -> None:
