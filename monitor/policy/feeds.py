@@ -1,6 +1,5 @@
 """The `[feeds]` table of the policy file: how live feeds map to products and releases."""
 
-import os
 import re
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +12,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from monitor.events.types import Name
 from monitor.policy.duration import Duration
 from monitor.policy.feed_table import FeedTable, Graded, Names, Naming, one_or_several
+from monitor.policy.otlp import Otlp
+from monitor.policy.trackers import Trackers
+from monitor.secret_reader import SecretError, secret_from_file, secret_from_variable
 
 BUILT_IN = ("sentry", "alertmanager", "cloudevents", "otlp-logs", "otlp-traces")
 _FEED_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -35,18 +37,12 @@ class _Secret(FeedTable):
     def secret(self) -> str | None:
         """The secret, if the policy names one. An OSError says why it cannot be had."""
         if self.secret_file:
-            place = f"the file {self.secret_file}"
-            try:
-                value = self.secret_file.read_text("utf-8-sig", "replace")
-            except OSError as error:
-                raise OSError(f"the policy's secret_file {self.secret_file}: {error.strerror}") from None
-        elif self.secret_env:
-            place, value = f"the variable {self.secret_env}", os.environ.get(self.secret_env, "")
-        else:
+            return secret_from_file(self.secret_file, "the policy's secret_file")
+        if not self.secret_env:
             return None
-        if not (value := value.strip()) or not value.isprintable():
-            raise OSError(f"the policy expects a secret of one line in {place}; put it there")
-        return value
+        if (secret := secret_from_variable(self.secret_env)) is None:
+            raise SecretError(f"the policy expects a secret of one line in the variable {self.secret_env}")
+        return secret
 
 
 class Labelled(Naming):
@@ -84,23 +80,6 @@ class CloudEvents(Graded):
     """CloudEvents whose data are relmon's events."""
 
     topics: Names = ()
-
-
-class Otlp(Graded):
-    """OpenTelemetry logs and traces."""
-
-    logs_topics: Names = ()
-    traces_topics: Names = ()
-    product_from: Names = ("service.name",)
-    """The resource attributes that name the product; the first that is present counts."""
-    release_from: Names = ("service.version",)
-    """The resource attributes that name the release."""
-    stage_from: Names = ("deployment.environment.name", "deployment.environment")
-    """The resource attributes that name the stage."""
-    exposure: bool = False
-    """Whether each server span is one unit of exposure."""
-    log_level: Literal["warn", "error", "fatal"] = "fatal"
-    """From this level up, a log record is a failure even without an exception."""
 
 
 class Paths(FeedTable):
@@ -210,6 +189,7 @@ class Feeds(FeedTable):
     alertmanager: Alertmanager = Field(default_factory=Alertmanager)
     cloudevents: CloudEvents = Field(default_factory=CloudEvents)
     otlp: Otlp = Field(default_factory=Otlp)
+    trackers: Trackers = Field(default_factory=Trackers)
     mapping: dict[str, Mapped] = Field(default_factory=dict)
     """Feeds of any JSON, by name."""
     prometheus: Annotated[tuple[Query, ...], BeforeValidator(one_or_several)] = ()

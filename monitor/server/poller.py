@@ -53,7 +53,7 @@ class Poller:
         # Use from before the monitor ran comes without its failures.
         self._began = math.ceil((site.fleet.clock() - query.backfill) / self._window) * self._window
         self._done_until: int | None = None
-        self._homes: list[int] = []
+        self._partitions: list[int] = []
         self._foreign: set[str] = set()
         self._at_once = _MOST_WINDOWS
         self._said: set[str] = set()
@@ -72,7 +72,7 @@ class Poller:
             if site.runtime.unready() or not (ends := self._due()):
                 return False
             found = windows_of(await self._ask(ends), self._query, ends)
-            if site.runtime.unready() or site.fleet.homes != self._homes:
+            if site.runtime.unready() or site.fleet.partitions != self._partitions:
                 return False
             if reports := [new for report in found.reports if (new := self._unreported(report))]:
                 await site.runtime.submit(reports)
@@ -98,9 +98,9 @@ class Poller:
         """The ends of the windows to ask for."""
         fleet, window = self._site.fleet, self._window
         gained = any(self._site.runtime.owner(product) is None for product in self._foreign)
-        if self._done_until is None or gained or fleet.homes != self._homes:
-            self._homes, self._foreign = fleet.homes, set()
-            self._done_until = min(map(self._reached, self._homes), default=self._began)
+        if self._done_until is None or gained or fleet.partitions != self._partitions:
+            self._partitions, self._foreign = fleet.partitions, set()
+            self._done_until = min(map(self._reached, self._partitions), default=self._began)
         last = int((fleet.clock() - self._query.delay) // window) * window
         if self._done_until < (earliest := last - int(self._query.catch_up // window) * window):
             log.warning("the query %s leaves out what is older than its catch_up", self._query.name)
@@ -108,9 +108,9 @@ class Poller:
         first = self._done_until + window
         return range(first, min(last + 1, first + self._at_once * window), window)
 
-    def _reached(self, home: int) -> int:
-        """How far a home's former owner had come. It stored the windows in order, and each one whole."""
-        source, releases = self._query.name, self._site.fleet.ledger(home).releases()
+    def _reached(self, partition: int) -> int:
+        """How far a partition's former owner had come. It stored the windows in order, and each one whole."""
+        source, releases = self._query.name, self._site.fleet.ledger(partition).releases()
         ends = [release.exposure[source].latest for release in releases if source in release.exposure]
         return int(max(ends, default=self._began) // self._window) * self._window
 
@@ -118,7 +118,7 @@ class Poller:
         if self._site.runtime.owner(report.product) is not None:
             self._foreign.add(report.product)
             return None
-        entry = self._site.fleet.entries.get(ReleaseKey(report.product, report.release, report.stage))
+        entry = self._site.fleet.get(ReleaseKey(report.product, report.release, report.stage))
         series = entry.release.exposure.get(report.source) if entry else None
         if series is None or (share := (report.time - series.latest) / self._window) >= 1:
             return report

@@ -141,7 +141,7 @@ def test_one_report_with_no_start_is_enough_if_even_its_average_is_far_better_th
 
 def test_a_worker_in_doubt_says_unknown_and_keeps_the_figures():
     live = Live(QUIET)
-    live.fleet.doubt = lambda home: "this worker is catching up"
+    live.fleet.watermark(0).block("this worker is catching up")
     (entry,) = live.fleet.find()
     for found in (live.of(), live.fleet.overview(entry)):
         assert (found["verdict"], found["reason"]) == ("unknown", "This worker is catching up.")

@@ -16,7 +16,8 @@ from monitor.feeds.native import MAX_REJECTED
 from monitor.feeds.parsed import Parsed, Rejected
 from monitor.fingerprint.naming import cut
 from monitor.policy.feed_table import Graded, Naming
-from monitor.policy.feeds import Labelled, Otlp
+from monitor.policy.feeds import Labelled
+from monitor.policy.otlp import Otlp
 
 _SEVERITIES = {
     **dict.fromkeys(("critical", "fatal", "emergency", "blocker"), "critical"),

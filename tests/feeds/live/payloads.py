@@ -21,10 +21,15 @@ TRACEBACK = """Traceback (most recent call last):
     return prices[item]
 KeyError: 'sku-{line}'
 """
+OWN_PAGES = {"OpenTelemetry": "opentelemetry.md", "Python client": "client.md"}
 
 
 def recipe(heading, language="toml"):
-    section = (ROOT / "docs" / "feeds.md").read_text().partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    if heading in OWN_PAGES:
+        section = (ROOT / "docs" / OWN_PAGES[heading]).read_text()
+    else:
+        page = (ROOT / "docs" / "feeds.md").read_text()
+        section = page.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     return re.search(rf"```{language}\n(.*?)```", section, re.S)[1]
 
 

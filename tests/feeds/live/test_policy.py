@@ -55,7 +55,7 @@ def test_a_secret_is_read_when_it_is_used(tmp_path):
     with pytest.raises(OSError, match="secret_file"):
         feed.secret()
     (tmp_path / "secret").write_text("\n")
-    with pytest.raises(OSError, match="expects a secret"):
+    with pytest.raises(OSError, match="is empty"):
         feed.secret()
     (tmp_path / "secret").write_text("hunter2\n")
     assert feed.secret() == "hunter2"
