@@ -8,8 +8,6 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, GetPyda
 from pydantic.dataclasses import dataclass
 from pydantic_core import core_schema
 
-from monitor.events.sighting import Sighting
-
 DEFAULT_STAGE = "default"
 DEFAULT_SOURCE = "default"
 MAX_NAME = 256
@@ -85,7 +83,6 @@ Fingerprint = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_FIN
 Message = Annotated[str, Field(strict=True, max_length=MAX_MESSAGE)]
 Stack = Annotated[str | None, _cut_to(MAX_STACK)]
 Label = Annotated[str | None, _cut_to(MAX_NAME)]
-Hashes = Annotated[str, Field(strict=True, pattern="^[0-9a-f]*$"), AfterValidator(_hashes)]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_AMOUNT, allow_inf_nan=False)]
 
@@ -132,8 +129,6 @@ class _Failed:
     """The route or operation that failed, for the fault's sample."""
     trace_id: Label = None
     """The trace that it belongs to, for the fault's sample."""
-    sighting: Sighting | None = None
-    """With `trace_id`: other spans and logs may report this failure too, and it counts once."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -225,29 +220,13 @@ class Restore(_OfRelease):
     """What `relmon export` writes of a release that no other event can say."""
 
     type: Literal["restore"] = "restore"
-    seen: Hashes = ""
+    seen: Annotated[str, Field(strict=True, pattern="^[0-9a-f]*$"), AfterValidator(_hashes)] = ""
     """Hashes of the ids that were remembered."""
     lost: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
     """Events that the release lost to a limit."""
-    samples: dict[Fingerprint, tuple[Stack, Label, Label]] | None = None
-    """The stack, route and trace id of faults' samples."""
 
 
-@dataclass(frozen=True, kw_only=True, config=_CONFIG)
-class Requests(_OfRelease):
-    """What traces showed of a release's requests. The OpenTelemetry feed sends it. It is not exposure."""
-
-    type: Literal["requests"] = "requests"
-    served: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
-    """How many server spans there were."""
-    sampled: Annotated[bool, Field(strict=True)] = False
-    """Whether a span said that it stands for several."""
-    succeeded: Hashes = ""
-    """Hashes of the traces whose exceptions are no failures, unless they are in a request that failed."""
-
-
-Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore | Requests
+Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore
 TYPES: dict[str, type[Event]] = {
-    kind.type: kind
-    for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore, Requests)
+    kind.type: kind for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore)
 }
