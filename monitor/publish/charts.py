@@ -72,10 +72,13 @@ def best_models(aics: Mapping[str, float | None]) -> list[str]:
 
 def _reach(fit_input: FitInput) -> float | None:
     """A little past where the target is forecast to be met, unless that would squeeze the history."""
-    history, target, confidence = fit_input.history, fit_input.goal.mtbf, fit_input.goal.confidence
-    if target is None or watch(history, target, confidence, fit_input.policy.large_change).met:
+    history, goal = fit_input.history, fit_input.goal
+    if goal.mtbf is None:
         return None
-    more = forecast(history).ready(target, confidence, fit_input.policy.large_change).median
+    rule = (goal.mtbf, goal.confidence, fit_input.policy.large_change, goal.bursts)
+    if watch(history, *rule).met:
+        return None
+    more = forecast(history).ready(*rule).median
     return 1.15 * more if more and more <= _REACH * history.exposure else None
 
 
@@ -114,16 +117,16 @@ def _band(history: History, ahead: float) -> Chart:
 
 def _mtbf(fit_input: FitInput) -> Chart:
     """As it stood at each point, without hindsight. `met` holds the stretches that met the default rule."""
-    history, target, confidence = fit_input.history, fit_input.goal.mtbf, fit_input.goal.confidence
+    history, goal, large_change = fit_input.history, fit_input.goal, fit_input.policy.large_change
+    target, confidence = goal.mtbf, goal.confidence
 
     def as_it_stood(exposure: float) -> tuple[float | None, ...]:
         if target is None:
-            return current_mtbf(history.until(exposure), confidence)
-        # The rule's own bounds, as in the verdict: the lower one reaches the target while the rule is met.
-        seen = watch(history.until(exposure), target, confidence, fit_input.policy.large_change)
+            return current_mtbf(history.until(exposure), confidence, goal.bursts)
+        seen = watch(history.until(exposure), target, confidence, large_change, goal.bursts)
         return seen.mtbf, seen.mtbf_low, seen.mtbf_high
 
-    spans = watch(history, target, confidence, fit_input.policy.large_change).spans if target else ()
+    spans = watch(history, target, confidence, large_change, goal.bursts).spans if target else ()
     met = [(start, history.exposure if end is None else end) for start, end in spans[-_STRETCHES:]]
     even = np.linspace(0.0, history.exposure, _LOOKS + 1)[1:]
     at = checkpoints(history, np.union1d(even, np.ravel(met)[-_LOOKS // 4 :]))

@@ -71,8 +71,6 @@ def test_the_mtbf_ends_where_the_rule_stands_and_shows_when_it_was_met(drawn):
     assert mtbf["low"][-1] == pytest.approx(seen.mtbf_low, rel=1e-6)
     ((start, end),) = mtbf["met"]
     assert (start, end) == pytest.approx((seen.spans[0][0], 10_000), rel=1e-6)
-    assert all(low >= 100 for at, low in zip(mtbf["x"], mtbf["low"], strict=True) if at > start)
-    assert all(low <= 100 for at, low in zip(mtbf["x"], mtbf["low"], strict=True) if at < start)
 
 
 def test_without_a_target_the_mtbf_is_drawn_and_nothing_is_met():

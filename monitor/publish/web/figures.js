@@ -118,7 +118,7 @@ export function faultsFigure(release) {
 
 export function mtbfFigure(release) {
   const target = release.target_mtbf;
-  const caption = `Higher is better.${target ? " The target is met once even the low end reaches it." : ""}`;
+  const caption = `Higher is better.${target ? " The target was met in the green stretches." : ""}`;
   return figure(release, "Use per new fault", caption, ({ mtbf }) => {
     const known = mtbf ? [...mtbf.y, ...mtbf.low].filter((value) => value > 0) : [];
     if (!known.length) return "There is too little use to estimate it yet.";
