@@ -12,7 +12,7 @@ from pathlib import Path
 from aiohttp import web
 
 from monitor.publish.assets import WEB, plotly_script
-from monitor.server.auth import public
+from monitor.server.auth import answer, public
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
@@ -24,16 +24,28 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 )
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "X-Frame-Options": "SAMEORIGIN",
+    # Under "no-referrer" some browsers post with `Origin: null`, which the monitor refuses.
+    "Referrer-Policy": "same-origin",
+}
 
 
 @routes.get("/")
 @public
 async def index(request: web.Request) -> web.Response:
-    # The commands that the page offers must carry the write token where there is one.
+    # The buttons and commands that the page offers must carry the write token where there is one.
     needed = "needed" if request.app[SITE].access.write_token else "none"
     text = (WEB / "index.html").read_text("utf-8").replace("{{ write_token }}", needed)
-    headers = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer"}
-    return web.Response(text=text, content_type="text/html", headers=headers)
+    return web.Response(text=text, content_type="text/html", headers=_HEADERS)
+
+
+@routes.get("/api/v1/clock")
+@public
+async def clock(request: web.Request) -> web.Response:
+    """The page dates a decision by this clock: the latest decision wins, and a browser's may be wrong."""
+    return answer({"time": request.app[SITE].fleet.clock()})
 
 
 @routes.get("/static/{name}")
