@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from monitor.cli.common import (
+    BaselineOption,
     CompareOption,
     ConfidenceOption,
     ConfigOption,
@@ -28,6 +29,7 @@ def backtest(
     reading: "ReadOptions",
     mtbf: MtbfOption = None,
     compare: CompareOption = None,
+    baseline: BaselineOption = None,
     max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     config: ConfigOption = None,
@@ -41,7 +43,12 @@ def backtest(
     from monitor.cli.replays import show_replays
 
     policy = config_from(
-        config, mtbf=mtbf, compare=compare, max_failure_rate=max_failure_rate, confidence=confidence
+        config,
+        mtbf=mtbf,
+        compare=compare,
+        baseline=baseline,
+        max_failure_rate=max_failure_rate,
+        confidence=confidence,
     )
     events, report = read_files(files, reading, policy.feeds)
     products = replaying.by_product(events)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 from monitor.cli.reading import progress_bar, say, show_report
+from monitor.secret_reader import SecretError, secret_from_variable
 
 if TYPE_CHECKING:
     from monitor.feeds.files import Report
@@ -33,6 +33,12 @@ CompareOption = Annotated[
         metavar="MODE",
         help="require: a release must be shown no worse than the one that it replaces. "
         "guard, the default: it is held only if shown worse. off.",
+    ),
+]
+BaselineOption = Annotated[
+    str | None,
+    typer.Option(
+        "--baseline", metavar="RELEASE", help="The release to compare with. By default the last shipped."
     ),
 ]
 MaxFailureRateOption = Annotated[
@@ -104,9 +110,7 @@ def start_logging(level: str) -> None:
 
 def secret(variable: str) -> str | None:
     """The value of `variable`, or what is in the file that `variable`_FILE names."""
-    if not (path := os.environ.get(f"{variable}_FILE")):
-        return os.environ.get(variable, "").strip() or None
     try:
-        return Path(path).read_text("utf-8-sig").strip() or fail(f"{variable}_FILE: {path} is empty")
-    except (OSError, UnicodeDecodeError) as error:
-        fail(f"{variable}_FILE: cannot read {path} ({getattr(error, 'strerror', 'it is not text')})")
+        return secret_from_variable(variable)
+    except SecretError as error:
+        fail(error)
