@@ -30,7 +30,7 @@ format: $(DEVELOPMENT)
 generate: $(DEVELOPMENT)
 	$(BIN)/python schemas/generate.py
 	$(BIN)/python -m grafana
-	$(BIN)/python deploy/kubernetes/render_rule.py
+	$(BIN)/python -m deploy.kubernetes.render
 
 UV_COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 lock:

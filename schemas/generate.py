@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 from monitor.assessment.backtest.replay import Replay
 from monitor.assessment.result import Assessment
+from monitor.events.avro_schema import avro_schema
 from monitor.events.types import TYPES
 from monitor.policy.config import PolicyFile
 from monitor.server.openapi import AnyEvent, document
@@ -17,7 +18,8 @@ def generated():
     kinds = TYPES | {"event": AnyEvent, "policy": PolicyFile, "assessment": Assessment, "backtest": Replay}
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     schemas = {name: dialect | TypeAdapter(kind).json_schema() for name, kind in kinds.items()}
-    return {f"{name}.json": _text(one) for name, one in (schemas | {"openapi": document()}).items()}
+    texts = {f"{name}.json": _text(one) for name, one in (schemas | {"openapi": document()}).items()}
+    return texts | {"event.avsc": json.dumps(avro_schema(), indent=2) + "\n"}
 
 
 def _text(schema):

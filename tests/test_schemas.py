@@ -22,7 +22,11 @@ def schema(name):
 
 
 def test_the_schemas_are_current():
-    committed = {path.name: path.read_text() for path in (ROOT / "schemas").glob("*.json")}
+    committed = {
+        path.name: path.read_text()
+        for path in (ROOT / "schemas").iterdir()
+        if path.suffix in (".json", ".avsc")
+    }
     assert committed == generated(), "run make generate"
 
 

@@ -1,4 +1,4 @@
-# docs/alerts.md is the runbook. After a change here, run `python deploy/kubernetes/render_rule.py`.
+# docs/alerts.md is the runbook. After a change here, run `make generate`.
 #
 # A release's series vanish in a restart and move to another instance in a rebalance. So every release rule
 # aggregates by (product, release, stage), and while a series is absent takes its last value.

@@ -160,6 +160,12 @@ def _open() -> Json:
         "/healthz": _route("get", "Can this worker make progress?", None, probe),
         "/readyz": _route("get", "Should this worker be sent requests?", None, probe),
         "/": _route("get", "The web page.", None, {200: _reply("HTML.")}),
+        "/api/v1/clock": _route(
+            "get",
+            "The monitor's time, to date a decision by.",
+            None,
+            {200: _reply("`time`, in Unix seconds.", _ANY)},
+        ),
         "/api/v1/openapi.json": _route("get", "This document.", None, {200: _reply("OpenAPI 3.1.", _ANY)}),
     }
 
