@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import analyze, backtest, check, demo, export, gate, send, serve
+from monitor.cli import (
+    analyze,
+    backtest,
+    check,
+    demo,
+    export,
+    gate,
+    retire,
+    send,
+    serve,
+    ship,
+    status,
+    triage,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -36,7 +49,11 @@ app.command()(serve.serve)
 app.command()(send.send)
 app.command()(analyze.analyze)
 app.command()(backtest.backtest)
+app.command()(status.status)
 app.command()(gate.gate)
+app.command()(triage.triage)
+app.command()(ship.ship)
+app.command()(retire.retire)
 app.command()(check.check)
 app.command()(export.export)
 

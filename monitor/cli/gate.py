@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import typer
 
 from monitor.cli.common import fail, secret
+from monitor.cli.lookup import ProductArgument, ReleaseArgument
 from monitor.cli.reading import plain
 from monitor.cli.remote import Remote
 
@@ -22,8 +23,8 @@ class _Answer(NamedTuple):
 
 
 def gate(
-    product: Annotated[str, typer.Argument(metavar="PRODUCT", help="The product, as its events name it.")],
-    release: Annotated[str, typer.Argument(metavar="RELEASE", help="The release, as its events name it.")],
+    product: ProductArgument,
+    release: ReleaseArgument,
     url: Annotated[str, typer.Option("--url", envvar="RELMON_URL", metavar="URL", help="The monitor.")],
     stage: Annotated[str, typer.Option(metavar="S", help="The stage.")] = "default",
     wait: Annotated[

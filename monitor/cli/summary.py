@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from monitor.assessment.result import Assessment, Range, Summary
+from monitor.assessment.result import Assessment, Fault, Range, Summary
 from monitor.assessment.words import amount, clause, counted, number, percent, rounded
 from monitor.cli.reading import plain
 
@@ -19,7 +19,9 @@ VERDICTS = {
     "unknown": ("UNKNOWN", "bold yellow"),
 }
 ADVICE = {"ship": ("ship", "green"), "wait": ("wait", "yellow"), "stop": ("STOP", "bold white on red")}
+_ADVICE_IN_WORDS = {"ship": "ship it", "wait": "wait", "stop": "stop, since waiting will not help"}
 _FEW = 3
+_FAULTS_SHOWN = 10
 _MET = {True: "met", False: "not met", None: "n/a"}
 
 
@@ -36,10 +38,14 @@ def title(product: str, release: str, stage: str) -> str:
     return plain(name if stage == "default" else f"{name} ({stage})")
 
 
+def _verdict_line(release: Summary) -> Text:
+    name = title(release["product"], release["release"], release["stage"])
+    return Text.assemble((name, "bold"), ": ", VERDICTS[release["verdict"]])
+
+
 def headline(release: Summary) -> Text:
     """`checkout 4.2.0: NOT READY, wait`."""
-    name = title(release["product"], release["release"], release["stage"])
-    return Text.assemble((name, "bold"), ": ", VERDICTS[release["verdict"]], ", ", ADVICE[release["advice"]])
+    return Text.assemble(_verdict_line(release), ", ", ADVICE[release["advice"]])
 
 
 def in_version_order(release: Mapping[str, object]) -> list[str]:
@@ -68,15 +74,52 @@ def _indented(console: Console, content: Table | str) -> None:
         console.print(text)
 
 
+def show_assessment(
+    console: Console, assessment: Assessment, detail: bool, with_faults: bool = False
+) -> None:
+    """One release. Faults are listed on request, or if they are new or worse than in the baseline."""
+    console.print(_verdict_line(assessment))
+    for line in _summary(assessment):
+        _indented(console, line)
+    console.print()
+    faults = assessment["top_faults"]
+    if not with_faults:
+        faults = [
+            one for one in faults if _is_suspect(one) or (detail and (one["blocking"] or one["failures"] > 1))
+        ]
+    if faults:
+        _show_faults(console, faults if detail else faults[:_FAULTS_SHOWN])
+    if detail:
+        _show_detail(console, assessment)
+
+
+def _is_suspect(fault: Fault) -> bool:
+    return fault["mark"] in ("new", "worse") and fault["failures"] > 1
+
+
+def _show_faults(console: Console, faults: Sequence[Fault]) -> None:
+    compared = any(fault["mark"] for fault in faults)
+
+    def row(fault: Fault) -> list[str]:
+        beside = (
+            [fault["mark"] or "", _one_in(fault["rate"]), _one_in(fault["baseline_rate"])] if compared else []
+        )
+        return [fault["fault"], fault["severity"], f"{fault['failures']:,}", *beside, fault["message"] or ""]
+
+    headers = ["Is", "Rate", "In the baseline"] if compared else []
+    show_table(console, ["Open fault", "Severity", "Failures", *headers, "Message"], map(row, faults))
+
+
+def _one_in(rate: float | None) -> str:
+    if rate is None:
+        return "-"
+    return f"1 in {rounded(1 / rate)}" if rate else "never"
+
+
 def show_assessments(assessments: Sequence[Assessment], detail: bool) -> None:
     console, assessments = terminal(), sorted(assessments, key=in_version_order)
     for assessment in assessments:
-        console.print(headline(assessment))
-        for line in _summary(assessment):
-            _indented(console, line)
-        console.print()
-        if detail:
-            _show_detail(console, assessment)
+        show_assessment(console, assessment, detail)
     if len(assessments) > _FEW:
         headers = ["Release", "Verdict", "Advice", "Held by", "Faults", "Exposure", "MTBF, at least"]
         show_table(console, headers, map(_row, assessments))
@@ -104,23 +147,37 @@ def _row(assessment: Assessment) -> list[str]:
 
 
 def _summary(assessment: Assessment) -> Iterable[str]:
-    unit, mtbf = assessment["unit"], assessment["mtbf"]
+    unit = assessment["unit"]
     yield assessment["reason"]
     said = assessment["reason"].lower()
     for check in assessment["checks"]:
         if check["met"] is False and clause(check["reason"]).lower() not in said:
             yield f"Also: {clause(check['reason'])}."
+    yield f"Advice: {_ADVICE_IN_WORDS[assessment['advice']]}."
     failures = assessment["failures"]
     repeats = f" ({counted(failures, 'failure')})" if failures != assessment["faults"] else ""
     faults, exposure = counted(assessment["faults"], "fault"), amount(assessment["exposure"], unit)
     seen = f"So far: {faults}{repeats} in {exposure}."
+    # Beside a baseline or a limit on the failure rate, growth is of interest only if it has a target too.
+    if assessment["target_mtbf"] is None and (assessment["failure_rate"] or _must_be_compared(assessment)):
+        yield seen
+    else:
+        yield from _growth(assessment, seen)
+    if assessment["note"]:
+        yield f"Note: {assessment['note']}"
+
+
+def _must_be_compared(assessment: Assessment) -> bool:
+    return assessment["comparison"] is not None and assessment["comparison"]["mode"] == "require"
+
+
+def _growth(assessment: Assessment, seen: str) -> Iterable[str]:
+    unit, mtbf = assessment["unit"], assessment["mtbf"]
     if mtbf["low"] is not None:
         seen += f" Now {_range(mtbf)} {unit.replace('_', ' ')} per new fault."
     yield f"{seen} {assessment['trend']['reason']}" if assessment["trend"]["direction"] else seen
     if assessment["forecast"]["median"] is not None:
         yield f"Outlook: {assessment['outlook']}"
-    if assessment["note"]:
-        yield f"Note: {assessment['note']}"
 
 
 def _range(found: Range) -> str:
@@ -180,9 +237,6 @@ def _show_detail(console: Console, assessment: Assessment) -> None:
         ),
     )
     _show_measures(console, assessment)
-    if faults := [fault for fault in assessment["top_faults"] if fault["blocking"] or fault["failures"] > 1]:
-        rows = ((f["fault"], f["severity"], f"{f['failures']:,}", f["message"] or "") for f in faults)
-        show_table(console, ["Open fault", "Severity", "Failures", "Message"], rows)
 
 
 def _show_measures(console: Console, assessment: Assessment) -> None:
