@@ -26,6 +26,10 @@ class SeenIds:
         # The length at which each chunk was last stored.
         self._saved: dict[int, int] = {}
 
+    def __contains__(self, value: int) -> bool:
+        at = bisect_left(self._sorted, value)
+        return value in self._open or (at < len(self._sorted) and self._sorted[at] == value)
+
     def add(self, value: int) -> bool:
         """Remember a hash. False if it is known already."""
         if value in self._open:
