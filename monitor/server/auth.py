@@ -83,14 +83,19 @@ def _foreign_page(request: web.Request, access: Access) -> str | None:
     """Browsers say where a request comes from, and other clients need not."""
     origin, site = request.headers.get("Origin"), request.headers.get("Sec-Fetch-Site")
     if request.method not in ("GET", "HEAD") and (origin is not None or site is not None):
-        if site not in (None, "same-origin", "none") or (
-            origin and origin.partition("://")[2] != request.host
-        ):
+        if not _is_own_origin(origin, site, request.host):
             return "a web page from another origin may not post to this monitor"
         # A page can point a name of its own at 127.0.0.1, and so pass for the same origin.
         if access.loopback and not access.write_token and not is_loopback(_hostname(request.host)):
             return "a web page may post to this monitor only as localhost, unless a write token is set"
     return None
+
+
+def _is_own_origin(origin: str | None, site: str | None, host: str) -> bool:
+    # No page can forge Sec-Fetch-Site, and it holds behind a proxy that rewrites the Host header.
+    if site == "same-origin":
+        return True
+    return site in (None, "none") and (not origin or origin.partition("://")[2] == host)
 
 
 def _hostname(host: str) -> str:
