@@ -9,6 +9,7 @@ import typer
 
 from monitor.cli.common import (
     DEFAULT_LISTEN,
+    BaselineOption,
     CompareOption,
     ConfidenceOption,
     ConfigOption,
@@ -44,6 +45,7 @@ def serve(
     config: ConfigOption = None,
     mtbf: MtbfOption = None,
     compare: CompareOption = None,
+    baseline: BaselineOption = None,
     max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     allow_open: AllowOpenOption = False,
@@ -83,7 +85,12 @@ def serve(
     if kafka is None and topic:
         fail("--topic needs --kafka")
     policy = config_from(
-        config, mtbf=mtbf, compare=compare, max_failure_rate=max_failure_rate, confidence=confidence
+        config,
+        mtbf=mtbf,
+        compare=compare,
+        baseline=baseline,
+        max_failure_rate=max_failure_rate,
+        confidence=confidence,
     )
     run(
         listen,
