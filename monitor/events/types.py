@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, GetPyda
 from pydantic.dataclasses import dataclass
 from pydantic_core import core_schema
 
+from monitor.events.sighting import Sighting
+
 DEFAULT_STAGE = "default"
 DEFAULT_SOURCE = "default"
 MAX_NAME = 256
@@ -83,6 +85,7 @@ Fingerprint = Annotated[str, Field(strict=True, min_length=1, max_length=MAX_FIN
 Message = Annotated[str, Field(strict=True, max_length=MAX_MESSAGE)]
 Stack = Annotated[str | None, _cut_to(MAX_STACK)]
 Label = Annotated[str | None, _cut_to(MAX_NAME)]
+Hashes = Annotated[str, Field(strict=True, pattern="^[0-9a-f]*$"), AfterValidator(_hashes)]
 Count = Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=MAX_AMOUNT, allow_inf_nan=False)]
 
@@ -129,6 +132,8 @@ class _Failed:
     """The route or operation that failed, for the fault's sample."""
     trace_id: Label = None
     """The trace that it belongs to, for the fault's sample."""
+    sighting: Sighting | None = None
+    """With `trace_id`: other spans and logs may report this failure too, and it counts once."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -211,6 +216,8 @@ class Release(_OfRelease):
     """The faults found in each development phase so far, for the phase model."""
     rome: Annotated[dict[Name, Amount], Field(max_length=64)] | None = None
     """The factors of the Rome Laboratory prediction."""
+    message: Annotated[str | None, _cut_to(MAX_MESSAGE)] = None
+    """Why the state changed. It goes into the history, and is no fact about the release."""
     by: Label = None
     """Who said so."""
 
@@ -220,13 +227,29 @@ class Restore(_OfRelease):
     """What `relmon export` writes of a release that no other event can say."""
 
     type: Literal["restore"] = "restore"
-    seen: Annotated[str, Field(strict=True, pattern="^[0-9a-f]*$"), AfterValidator(_hashes)] = ""
+    seen: Hashes = ""
     """Hashes of the ids that were remembered."""
     lost: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
     """Events that the release lost to a limit."""
+    samples: dict[Fingerprint, tuple[Stack, Label, Label]] | None = None
+    """The stack, route and trace id of faults' samples."""
 
 
-Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore
+@dataclass(frozen=True, kw_only=True, config=_CONFIG)
+class Requests(_OfRelease):
+    """What traces showed of a release's requests. The OpenTelemetry feed sends it. It is not exposure."""
+
+    type: Literal["requests"] = "requests"
+    served: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
+    """How many server spans there were."""
+    sampled: Annotated[bool, Field(strict=True)] = False
+    """Whether a span said that it stands for several."""
+    succeeded: Hashes = ""
+    """Hashes of the traces whose exceptions are no failures, unless they are in a request that failed."""
+
+
+Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore | Requests
 TYPES: dict[str, type[Event]] = {
-    kind.type: kind for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore)
+    kind.type: kind
+    for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore, Requests)
 }

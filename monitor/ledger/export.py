@@ -49,7 +49,8 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
     ids = (f"export-{salt}-{number}" for number in count())
     names: Fields = release.key._asdict()
     if release.key[1:] == NO_RELEASE:
-        return [_whole({"product": product.name}, one | {"type": "stray"}) for one in _failures(release, ids)]
+        strays = [*_failures(release, ids), *release.traces.open_failures(ids)]
+        return [_whole({"product": product.name}, one | {"type": "stray"}) for one in strays]
 
     # A failure that is known by its id keeps it, and would be taken for a repeat if that were remembered.
     resent = np.array(
@@ -64,9 +65,11 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
     events += (
         {"type": "release", "time": time, name: value} for name, (time, value) in release.facts.items()
     )
-    if release.shipped is not None:
-        events.append({"type": "release", "time": release.shipped, "state": "shipped"})
+    events += ({"type": "release", "time": time, "state": "shipped"} for time in release.ships)
+    if release.tested >= 0:
+        events.append({"type": "release", "time": release.tested, "state": "testing"})
     events += _failures(release, ids)
+    events += release.traces.export(ids, origin)
     if release.lines:
         events += (
             {"type": "change", "id": next(ids), "time": report["time"], "lines": report["amount"]}
@@ -86,7 +89,7 @@ def _whole(names: Fields, event: Fields) -> Fields:
 
 def _failures(release: ReleaseLedger, ids: Iterator[str]) -> Iterator[Fields]:
     """A bucket is its first failure and then the rest, which fall into the same bucket again."""
-    faults = release.faults
+    faults = release.traces.closed
     for number, start, first, last, failures, lag in faults.rows().tolist():
         key, rest = faults.keys[at := int(number)], int(failures) - 1
         if isinstance(key, str):

@@ -12,11 +12,14 @@ from xxhash import xxh3_64_intdigest
 
 from monitor.events import Change, Exposure, Failure, Release, Restore, Stray
 from monitor.events.release_key import ReleaseKey
+from monitor.events.types import Requests
 from monitor.ledger.dedup import SeenIds
 from monitor.ledger.faults import Faults
 from monitor.ledger.series import Series
+from monitor.ledger.traces import Traces
 
 MAX_SOURCES = 1000
+_MOST_SHIPS = 32
 FACTS = ("state", "planned", "unit", "note", "size", "phase_faults", "rome")
 # In the order in which they win a tie.
 _STATES = ("testing", "shipped", "retired")
@@ -35,8 +38,6 @@ class ReleaseLedger:
         "arrived",
         "exposure",
         "facts",
-        "failures",
-        "faults",
         "first",
         "ids",
         "key",
@@ -45,6 +46,9 @@ class ReleaseLedger:
         "lost",
         "revision",
         "shipped",
+        "ships",
+        "tested",
+        "traces",
     )
 
     def __init__(self, key: ReleaseKey, forever: bool = False) -> None:
@@ -53,21 +57,31 @@ class ReleaseLedger:
         self.arrived = 0.0
         self.first = math.inf
         self.last = 0.0
-        self.failures = 0
         self.lost = 0
         self.shipped: float | None = None
+        self.ships: list[float] = []
+        self.tested = -1.0
         self.facts: dict[str, tuple[float, Any]] = {}
-        self.faults = Faults()
+        self.traces = Traces(forever)
         self.exposure: dict[str, Series] = {}
         self.lines: Series | None = None
         self.ids = SeenIds(forever)
         self._changed_series: set[str | None] = set()
 
+    @property
+    def faults(self) -> Faults:
+        """Only to read: failures go in through `traces`."""
+        return self.traces.faults
+
+    @property
+    def failures(self) -> int:
+        return self.traces.failures
+
     def fact(self, name: str) -> Any:
         """The latest value that a `release` event gave, or None."""
         return self.facts[name][1] if name in self.facts else None
 
-    def add(self, event: Failure | Stray | Exposure | Change) -> bool:
+    def add(self, event: Failure | Stray | Exposure | Change | Requests) -> bool:
         """Fold an event. True if it changes how this release stands among its product's others."""
         if event.id is not None and not self.ids.add(id_hash(event.type, event.id)):
             return False
@@ -78,14 +92,14 @@ class ReleaseLedger:
             self.lines, notable = self.lines or Series(), False
             self.lines.add(event.time, event.time, event.lines)
             self._changed_series.add(None)
-        elif event.fault is None and (event.id,) in self.faults.index:
+        elif event.type == "requests":
+            notable = self.traces.add_requests(event)
+        elif event.fault is None and (event.id,) in self.traces.closed.index:
             # A failure that is known by its id outlasts the memory of ids.
             return False
         else:
-            start, notable = event.start, self.failures == 0
-            self.failures += event.count
-            if not self.faults.add(event):
-                self.lost += 1
+            start, notable = event.start, self.traces.seems_clean
+            self.lost += self.traces.add(event)
         self.revision += 1
         if (time := event.time) > self.last:
             self.last = time
@@ -109,13 +123,21 @@ class ReleaseLedger:
         return was_empty or not series.scaled_total
 
     def add_facts(self, event: Release) -> None:
-        """Each fact is a maximum over events, so taking one twice changes nothing."""
+        """Each fact is a maximum over events, so taking one twice changes nothing.
+
+        The state `testing` withdraws every ship before it. `shipped` is the earliest that still stands.
+        """
         for name in FACTS:
             if (value := getattr(event, name)) is not None:
                 given = (event.time, value)
                 self.facts[name] = max(self.facts.get(name, given), given, key=_precedence)
         if event.state == "shipped":
-            self.shipped = event.time if self.shipped is None else min(self.shipped, event.time)
+            self.ships.append(event.time)
+        elif event.state == "testing":
+            self.tested = max(self.tested, event.time)
+        standing = sorted({time for time in self.ships if time >= self.tested})
+        self.ships = standing[:-1][: _MOST_SHIPS - 1] + standing[-1:]
+        self.shipped = self.ships[0] if self.ships else None
         self.first = min(self.first, event.time)
         self.revision += 1
 
@@ -123,28 +145,29 @@ class ReleaseLedger:
         for value in np.frombuffer(bytes.fromhex(event.seen), "<u8").tolist():
             self.ids.add(value)
         self.lost = max(self.lost, event.lost)
+        self.traces.samples.restore(event.samples or {})
         self.revision += 1
 
     def changes(self) -> Iterator[tuple[str, str | int | None, bytes | None]]:
         """The pieces that changed since the last call, as (kind, which, content)."""
         head = {name: getattr(self, name) for name in _HEAD}
-        # As text: the sum of counts can pass 64 bits.
-        yield "release", None, orjson.dumps(head | {"failures": str(self.failures)})
+        yield "release", None, orjson.dumps(head | self.traces.head())
         for source in self._changed_series:
             series = self.lines if source is None else self.exposure[source]
             assert series is not None
             yield "series", source, orjson.dumps(series.dump())
         self._changed_series = set()
-        yield from (("faults", number, piece) for number, piece in self.faults.changes())
+        yield from self.traces.changes()
         yield from (("ids", number, chunk) for number, chunk in self.ids.changes())
 
     @classmethod
     def load(cls, key: ReleaseKey, pieces: dict[str, dict[Any, bytes]]) -> ReleaseLedger:
         release = cls(key)
         head = orjson.loads(pieces["release"][None])
+        # Format 1 has only the first time at which it shipped.
+        head = {"tested": -1.0, "ships": [] if head["shipped"] is None else [head["shipped"]]} | head
         for name in _HEAD:
             setattr(release, name, head[name])
-        release.failures = int(head["failures"])
         release.first = math.inf if head["first"] is None else head["first"]
         release.facts = {name: (time, value) for name, (time, value) in head["facts"].items()}
         for source, piece in pieces.get("series", {}).items():
@@ -152,12 +175,12 @@ class ReleaseLedger:
                 release.lines = Series.load(orjson.loads(piece))
             else:
                 release.exposure[source] = Series.load(orjson.loads(piece))
-        release.faults = Faults.load(pieces.get("faults", {}))
+        release.traces = Traces.load(head, pieces)
         release.ids = SeenIds.load(pieces.get("ids", {}))
         return release
 
 
-_HEAD = ("revision", "arrived", "first", "last", "failures", "lost", "shipped", "facts")
+_HEAD = ("revision", "arrived", "first", "last", "lost", "shipped", "ships", "tested", "facts")
 
 
 def _precedence(fact: tuple[float, Any]) -> tuple[float, int, bytes]:

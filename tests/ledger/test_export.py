@@ -1,8 +1,10 @@
+from itertools import permutations
+
 import orjson
 import pytest
 
 from monitor.server.export import lines
-from tests.support.events import exposure, failure, steady
+from tests.support.events import T0, event, exposure, failure, steady
 from tests.support.judge import Live
 from tests.support.streams import mixed_stream
 
@@ -56,3 +58,18 @@ def test_a_long_life_is_exported_in_buckets():
     original = Live(steady(20_000, 3) + [failure(60 * n, "a") for n in range(0, 20_000, 40)])
     assert len(exported(original)) < 1500
     assert_alike(Live(exported(original)), original)
+
+
+@pytest.mark.parametrize(
+    ("states", "shipped"),
+    [
+        (["shipped", "testing"], None),
+        (["shipped", "testing", "retired"], None),
+        (["shipped", "testing", "shipped", "shipped"], T0 + 2),
+        (["testing", "shipped", "retired"], T0 + 1),
+    ],
+)
+def test_testing_withdraws_the_ships_before_it_in_any_order(states, shipped):
+    for events in permutations(event("release", at, state=state) for at, state in enumerate(states)):
+        for live in (Live(events), Live(exported(Live(events)))):
+            assert live.fleet.find()[0].release.shipped == shipped
