@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.common import (
+    BaselineOption,
     CompareOption,
     ConfidenceOption,
     ConfigOption,
@@ -31,6 +32,7 @@ def analyze(
     reading: "ReadOptions",
     mtbf: MtbfOption = None,
     compare: CompareOption = None,
+    baseline: BaselineOption = None,
     max_failure_rate: MaxFailureRateOption = None,
     confidence: ConfidenceOption = None,
     horizon: Annotated[
@@ -60,6 +62,7 @@ def analyze(
         config,
         mtbf=mtbf,
         compare=compare,
+        baseline=baseline,
         max_failure_rate=max_failure_rate,
         confidence=confidence,
         horizon=horizon,
