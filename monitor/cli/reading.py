@@ -24,7 +24,8 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...",
-        help="Events, tables (CSV, xlsx), tracker exports or JUnit reports; - for standard input.",
+        help="Events, tables (CSV, xlsx), tracker exports, test reports or a folder of them;"
+        " - for standard input.",
         readable=False,
         show_default=False,
     ),
@@ -51,7 +52,8 @@ def _read_options(
         str | None,
         _option(
             metavar="KIND",
-            help="events, table, junit, github or a feed's name. By default the content decides.",
+            help="events, table, junit (any test report), github (any tracker's JSON) or a feed's name."
+            " By default the content decides.",
         ),
     ] = None,
     column: Annotated[

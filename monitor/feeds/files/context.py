@@ -4,13 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from monitor.events import Failure
+from monitor.events import Failure, Stray
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_STAGE, MAX_NAME
 from monitor.feeds.files.diagnostics import Diagnostics, Unreadable
 from monitor.feeds.files.options import ReadOptions
 from monitor.feeds.files.wording import shown
+
+MAX_SUMMARY = 300
 
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
 
@@ -33,8 +36,11 @@ class Context:
 
     def counted(
         self, key: ReleaseKey, source: str, row: str, start: float, end: float, count: int
-    ) -> Iterator[Failure]:
-        """The faults of one row of counts, such that a later export of the row adds only its growth."""
+    ) -> Iterator[Failure | Stray]:
+        """The faults of one row of counts, such that a later export of the row adds only its growth.
+
+        Those of an empty release are strays.
+        """
         given = self.diagnostics.counted.setdefault(key, {})
         before = given.get(row, 0)
         if count <= before:
@@ -42,16 +48,11 @@ class Context:
         given[row] = count
         step = 1 if self.options.for_monitor else count - before
         for first in range(before + 1, count + 1, step):
-            yield Failure(
-                product=key.product,
-                release=key.release,
-                stage=key.stage,
-                source=source,
-                id=f"{row}.{first}",
-                start=start,
-                time=end,
-                count=step,
-            )
+            fields: dict[str, Any] = {"source": source, "id": f"{row}.{first}", "start": start, "time": end}
+            if key.release:
+                yield Failure(**key._asdict(), **fields, count=step)
+            else:
+                yield Stray(product=key.product, **fields, count=step)
 
 
 def default_key(name: str, options: ReadOptions) -> ReleaseKey:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 ROLES = (
     *("interval", "time", "date", "period", "count", "total", "indicator", "number"),
     *("product", "release", "stage", "key", "fault", "summary", "type", "priority", "severity"),
-    *("status", "resolution", "resolved", "updated"),
+    *("labels", "status", "resolution", "resolved", "updated", "censoring"),
 )
 
 

@@ -56,7 +56,8 @@ class Overlap:
                 continue
             export.given[digest] = number
             self._given[digest] = overall = self._given.get(digest, 0) + 1
-            self._shared += overall > number
+            if overall > number:
+                self._shared += 1
             yield replace(event, id=_id(event, digest, overall)) if self._with_ids else event
 
     def notes(self) -> Iterator[str]:

@@ -1,8 +1,11 @@
 """Recognises a file by its content, and hands it to its reader."""
 
+import os
 import re
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,8 +14,9 @@ from monitor.events.types import MAX_NAME
 from monitor.feeds.files.context import Context, default_key, tidy
 from monitor.feeds.files.diagnostics import Diagnostics, Unreadable
 from monitor.feeds.files.formats.events import read_events
-from monitor.feeds.files.formats.github import is_issue, read_github
-from monitor.feeds.files.formats.junit import read_junit
+from monitor.feeds.files.formats.issues import is_issue, read_issues
+from monitor.feeds.files.formats.test_reports import OtherXml, read_test_report
+from monitor.feeds.files.formats.test_reports.folder import report_files
 from monitor.feeds.files.io.documents import documents
 from monitor.feeds.files.io.input_file import InputFile, opened
 from monitor.feeds.files.io.text import Text
@@ -38,21 +42,73 @@ _OTHER_FILES = {
 
 
 def read(path: Path, options: ReadOptions, diagnostics: Diagnostics) -> Iterator[Event]:
-    """The events of a file, or of standard input for `-`. It never raises on bad input: see `report`."""
-    standard = str(path) == "-"
-    name = "stdin" if standard else tidy(_EXTENSIONS.sub("", path.name, count=1))[:MAX_NAME] or "file"
-    label = "standard input" if standard else str(path)
-    context = Context(label, default_key(name, options), options, diagnostics, time.time())
+    """The events of a file, whose content says what kind it is. Bad input never raises.
+
+    Args:
+        path: A file, a folder with the test reports of one release, or `-` for standard input.
+        options: What the file does not say itself.
+        diagnostics: Collects the notes and the problems. It is complete once the events have been taken.
+
+    Returns:
+        The events, lazily. A table or a test report that has a problem gives none.
+
+    Example:
+        >>> diagnostics = Diagnostics()
+        >>> list(read(Path("missing.csv"), ReadOptions(product="shop"), diagnostics))
+        []
+        >>> diagnostics.exit_code
+        2
+    """
+    label = "standard input" if str(path) == "-" else str(path)
+    context = Context(label, default_key(_name_of(path), options), options, diagnostics, time.time())
     diagnostics.progress = 0.0
-    try:
+    with _refusing(context):
         _check_format(options)
-        with opened(path) as input_file:
-            yield from _read(input_file, path.stat().st_mtime if path.is_file() else context.now, context)
+        if str(path) != "-" and path.is_dir():
+            yield from _read_folder(path, context)
+        else:
+            yield from _read_file(path, context)
+
+
+def _name_of(path: Path) -> str:
+    return "stdin" if str(path) == "-" else _as_name(_EXTENSIONS.sub("", path.name, count=1))
+
+
+def _as_name(text: str) -> str:
+    return tidy(text)[:MAX_NAME] or "file"
+
+
+@contextmanager
+def _refusing(context: Context) -> Iterator[None]:
+    """Turns what cannot be read into a problem of the file in hand."""
+    try:
+        yield
     except Unreadable as error:
         context.refuse(error)
     except OSError as error:
-        fix = "name the files in it" if isinstance(error, IsADirectoryError) else "check the path"
-        context.refuse(Unreadable(f"cannot be read ({error.strerror}); {fix}"))
+        context.refuse(Unreadable(f"cannot be read ({error.strerror}); check the path"))
+
+
+def _read_folder(folder: Path, context: Context) -> Iterator[Event]:
+    """A folder is a release of its own name, and by default the folder around it is the product."""
+    whole = Path(os.path.abspath(folder))
+    options = replace(context.options, release=context.options.release or _as_name(whole.name))
+    key = default_key(_as_name(whole.parent.name), options)
+    events_before, problems_before = context.diagnostics.events, context.diagnostics.problem_count
+    for path in report_files(folder):
+        own = replace(context, label=str(path), key=key, options=options)
+        with _refusing(own):
+            try:
+                yield from _read_file(path, own)
+            except OtherXml:
+                own.note("it is no test report, and was skipped")
+    if context.diagnostics.events == events_before and context.diagnostics.problem_count == problems_before:
+        raise Unreadable("it is a folder with no test reports; name the files in it")
+
+
+def _read_file(path: Path, context: Context) -> Iterator[Event]:
+    with opened(path) as input_file:
+        yield from _read(input_file, path.stat().st_mtime if path.is_file() else context.now, context)
 
 
 def _read(input_file: InputFile, written: float, context: Context) -> Iterator[Event]:
@@ -69,7 +125,7 @@ def _read(input_file: InputFile, written: float, context: Context) -> Iterator[E
             table_events(read_table(from_text(text, context.options), context), context), context
         )
     elif kind == "junit":
-        yield from _counted(read_junit(text, written, context), context)
+        yield from _counted(read_test_report(text, written, context), context)
     else:
         yield from _json(documents(text.chunks()), context)
 
@@ -81,7 +137,7 @@ def _json(values: Iterator[tuple[int, object]], context: Context) -> Iterator[Ev
     if kind == "events":
         return read_events(chain(first, values), context)
     if kind == "github":
-        return _counted(read_github(chain(first, values), context), context)
+        return _counted(read_issues(chain(first, values), context), context)
     from monitor.feeds.files.formats.payloads import read_payloads
 
     return read_payloads(kind, chain(first, values), context)

@@ -1,6 +1,10 @@
-"""Users' values and counts, as they stand in a message."""
+"""Words: users' values and counts as they stand in a message, and lists of known words."""
 
 from collections.abc import Sequence
+
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
 
 
 def shown(value: object) -> str:
@@ -16,3 +20,9 @@ def listed(values: Sequence[object], most: int = 12) -> str:
 
 def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_named(numbers: Sequence[int], most: int = 12) -> str:
+    """`row 4`, or `rows 4, 9`."""
+    some = ", ".join(map(str, numbers[:most])) + (", ..." if len(numbers) > most else "")
+    return f"{'row' if len(numbers) == 1 else 'rows'} {some}"

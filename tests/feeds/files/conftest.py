@@ -16,6 +16,16 @@ class Loaded:
         return [event for event in self.events if event.type == kind]
 
     @property
+    def faults(self):
+        """The name of each failure, in the order of the events."""
+        assert self.diagnostics.problems == []
+        return [event.fault for event in self.of("failure")]
+
+    @property
+    def exposure(self):
+        return sum(event.amount for event in self.of("exposure"))
+
+    @property
     def readings(self):
         """What the ledger makes of the events, by release."""
         ledger = Ledger()

@@ -42,7 +42,8 @@ def read_events(values: Iterable[tuple[int, object]], context: Context) -> Itera
                 problem = f"not read from here on, after {in_a_row:,} bad events in a row; fix those first"
                 raise Unreadable(problem, f"line {line}")
     except Unreadable:
-        context.diagnostics.cut_short |= good > 0
+        if good:
+            context.diagnostics.cut_short = True
         raise
     if not good + bad:
         raise Unreadable("it holds no events; export it again")
@@ -63,7 +64,8 @@ def syntax_error(broken: Broken, now: float) -> Rejected:
 def _with_extent(broken: Broken, line: int, context: Context) -> Rejected:
     """Where no new line starts the next event, an error takes others with it."""
     rejected = syntax_error(broken, context.now)
-    if (events := broken.text.count('"type"')) < 2:
+    events = broken.text.count('"type"')
+    if events < 2:
         return rejected
     context.diagnostics.cut_short = True
     last = line + broken.text.rstrip().count("\n")

@@ -33,7 +33,8 @@ def read_payloads(name: str, values: Iterable[tuple[int, object]], context: Cont
             parsed = live.parse(own, body, {"content-type": "application/json"}, feeds, context.now)
             events = parsed.events
             if own in feeds.mapping and events:
-                copies[digest := xxh3_128_intdigest(body)] += 1
+                digest = xxh3_128_intdigest(body)
+                copies[digest] += 1
                 events = _numbered(events, copies[digest], own, body, feeds, context.now)
             for rejected in parsed.rejected:
                 yield from left_out(replace(rejected, line=None), line, context)
@@ -44,7 +45,8 @@ def read_payloads(name: str, values: Iterable[tuple[int, object]], context: Cont
                     diagnostics.events += 1
                     yield event
     except Unreadable:
-        diagnostics.cut_short |= bool(kinds)
+        if kinds:
+            diagnostics.cut_short = True
         raise
     found = ", ".join(many(count, f"{kind} event") for kind, count in sorted(kinds.items()))
     context.note(f"{many(payloads, f'{name} payload')}: {found or 'no events'}")

@@ -1,19 +1,20 @@
-"""Dated entries as events. Where there are no usage figures, exposure is calendar days."""
+"""Dated rows as events. Where there are no usage figures, exposure is calendar days."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitor.events import Event, Exposure, Failure, Release, Stray, Triage
 from monitor.events.release_key import ReleaseKey
+from monitor.events.types import Severity
 from monitor.events.validation import MAX_FAULTS
-from monitor.feeds.files.bugs import DatedRow
 from monitor.feeds.files.context import Context
 from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables.dates import DAY
 from monitor.feeds.files.tables.usage import Usage, usage_events
+from monitor.feeds.files.trackers.outcome import Outcome
 from monitor.feeds.files.wording import many, shown
 
 SOURCE = "tracker"
@@ -21,88 +22,131 @@ _STRAYS = "with no version (strays)"
 _LEFT_OUT = {"duplicate": "as duplicates", "invalid": "as invalid", "other work": "as other work than bugs"}
 
 
+class DatedRow(NamedTuple):
+    """A row or an issue, which happened between `start` and `time`. Only a row of counts has `faults`."""
+
+    product: str
+    releases: tuple[str, ...]
+    stage: str
+    start: float
+    time: float
+    faults: int | None = None
+    key: str = ""
+    fault: str = ""
+    summary: str = ""
+    severity: Severity | None = None
+    outcome: Outcome | None = None
+    decided: float | None = None
+
+    @property
+    def release_keys(self) -> list[ReleaseKey]:
+        """A stray's release is empty."""
+        return [ReleaseKey(self.product, name, self.stage) for name in self.releases or ("",)]
+
+
 def dated_events(
     rows: list[DatedRow], end: float | None, usage: Usage | None, noun: str, context: Context
 ) -> Iterator[Event]:
-    """Accounts for all entries, then gives their events. One with no release is a stray."""
-    if release := context.options.release:
-        if any(row.releases not in ((), (release,)) for row in rows):
-            context.note(f"{noun}s that name their own version keep it; --release is for those that do not")
-        rows = [row._replace(releases=row.releases or (release,)) for row in rows]
-    rows = sorted(rows, key=lambda row: row.time)
-    releases: dict[ReleaseKey, list[DatedRow]] = defaultdict(list)
-    for row in rows:
-        if row.outcome not in _LEFT_OUT:
-            for name in row.releases or ("",):
-                releases[ReleaseKey(row.product, name, row.stage)].append(row)
-    account = _account(rows, sum(bool(key.release) for key in releases), noun)
-    if not any(key.release for key in releases):
-        fix = "name it with --release" if releases else "export the bugs too"
+    """Accounts for all rows, then gives their events. One with no release is a stray."""
+    rows = sorted(_with_given_release(rows, noun, context), key=lambda row: row.time)
+    kept = _kept_by_release(rows)
+    named = {key: own for key, own in kept.items() if key.release}
+    is_counted = rows[0].faults is not None
+    account = (_account_of_counts if is_counted else _account_of_list)(rows, len(named), noun)
+    if not named:
+        fix = "name it with --release" if kept else "export the bugs too"
         raise Unreadable(f"no release has a bug ({account}); {fix}")
-    for key, own in releases.items():
+    for key, own in kept.items():
         if sum(row.faults or 0 for row in own) > MAX_FAULTS:
             raise Unreadable(f"{shown(key.release)} is over the limit of {MAX_FAULTS:,} faults a release")
     context.note(account)
-    named = {key: own for key, own in releases.items() if key.release}
+
+    failures = _counted_failures(rows, context) if is_counted else _listed_failures(rows, set(kept))
     if usage:
         if end is not None:
             context.note("--end was not used, since exposure is the use that is written down")
-        return chain(_events(rows, releases, context), usage_events(usage, list(named), SOURCE, context))
+        return chain(failures, usage_events(usage, list(named), SOURCE, context))
     until = "each release's own last entry (or give --end)" if end is None else _day(end - 1)
     context.note(f"there are no usage figures, so exposure is calendar days, up to {until}")
     if end is not None and rows[-1].time > end:
         context.note("a release with entries after --end keeps them, and ends at the last of them")
-    return chain(_events(rows, releases, context), *(_days(key, own, end) for key, own in named.items()))
+    return chain(failures, *(_days(key, own, end) for key, own in named.items()))
 
 
-def _account(rows: list[DatedRow], releases: int, noun: str) -> str:
-    if rows and rows[0].faults is not None:
-        faults = many(sum(row.faults or 0 for row in rows), "fault")
-        return f"{many(len(rows), noun)}: {faults} in {many(releases, 'release')}"
-    kinds = Counter(
-        f"left out {_LEFT_OUT[row.outcome]}"
-        if row.outcome in _LEFT_OUT
-        else f"in {many(releases, 'release')}"
-        if row.releases
-        else _STRAYS
-        for row in rows
-    )
-    order = sorted(kinds, key=lambda kind: ("iwl".index(kind[0]), kind))
-    account = f"{many(len(rows), noun)}: {', '.join(f'{kinds[kind]:,} {kind}' for kind in order)}"
-    also = sum(not row.releases for row in rows) - kinds[_STRAYS]
-    return account + (f"; {also:,} of those left out have no version either" if also else "")
+def _with_given_release(rows: list[DatedRow], noun: str, context: Context) -> list[DatedRow]:
+    release = context.options.release
+    if release is None:
+        return rows
+    if any(row.releases not in ((), (release,)) for row in rows):
+        context.note(f"{noun}s that name their own version keep it; --release is for those that do not")
+    return [row._replace(releases=row.releases or (release,)) for row in rows]
 
 
-def _events(
-    rows: list[DatedRow], releases: dict[ReleaseKey, list[DatedRow]], context: Context
-) -> Iterator[Event]:
-    exported = max(max(row.time, row.decided or 0.0) for row in rows)
-    seen: Counter[tuple[ReleaseKey, str]] = Counter()
-    totals: Counter[tuple[ReleaseKey, float, float]] = Counter()
-    decisions: list[Triage] = []
+def _kept_by_release(rows: list[DatedRow]) -> dict[ReleaseKey, list[DatedRow]]:
+    kept: dict[ReleaseKey, list[DatedRow]] = defaultdict(list)
     for row in rows:
-        keys = [ReleaseKey(row.product, name, row.stage) for name in row.releases or ("",)]
-        if row.faults is not None:
-            totals.update({(key, row.start, row.time): row.faults for key in keys})
-            continue
-        fault = row.fault or row.key
-        # An issue is one failure however often it is exported; rows without a key go by their time.
-        name = row.key or f"{row.fault or ('' if row.releases else 'stray')}@{row.start:.3f}"
-        for key in keys:
-            is_kept = row.outcome not in _LEFT_OUT
-            # A row without a name keeps its number when it is left out, so that the others keep theirs.
-            seen[key, name] += is_kept or not fault
-            number = name if seen[key, name] == 1 else f"{name}#{seen[key, name]}"
-            if is_kept:
-                yield _failure(row, key, number)
-            if not fault and key in releases:
-                decisions += _triage(row, number, [key.release or None], exported)
-        if fault:
-            known = [key.release or None for key in keys if key in releases]
-            decisions += _triage(row, fault, known or [None], exported)
+        if row.outcome not in _LEFT_OUT:
+            for key in row.release_keys:
+                kept[key].append(row)
+    return kept
+
+
+def _account_of_counts(rows: list[DatedRow], releases: int, noun: str) -> str:
+    faults = sum(row.faults or 0 for row in rows if row.releases)
+    strays = sum(row.faults or 0 for row in rows if not row.releases)
+    account = f"{many(len(rows), noun)}: {many(faults, 'fault')} in {many(releases, 'release')}"
+    return f"{account}, {strays:,} {_STRAYS}" if strays else account
+
+
+def _account_of_list(rows: list[DatedRow], releases: int, noun: str) -> str:
+    kept = [row for row in rows if row.outcome not in _LEFT_OUT]
+    left_out = [row for row in rows if row.outcome in _LEFT_OUT]
+    counts = {
+        f"in {many(releases, 'release')}": len([row for row in kept if row.releases]),
+        _STRAYS: len([row for row in kept if not row.releases]),
+    }
+    for outcome, why in _LEFT_OUT.items():
+        counts[f"left out {why}"] = len([row for row in left_out if row.outcome == outcome])
+    parts = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    unversioned = len([row for row in left_out if not row.releases])
+    also = f"; {unversioned:,} of those left out have no version either" if unversioned else ""
+    return f"{many(len(rows), noun)}: {parts}{also}"
+
+
+def _counted_failures(rows: list[DatedRow], context: Context) -> Iterator[Event]:
+    totals: Counter[tuple[ReleaseKey, float, float]] = Counter()
+    for row in rows:
+        totals.update({(key, row.start, row.time): row.faults or 0 for key in row.release_keys})
     for (key, start, time), count in totals.items():
         yield from context.counted(key, SOURCE, f"from-{start:.0f}", start, time, count)
+
+
+def _listed_failures(rows: list[DatedRow], releases: set[ReleaseKey]) -> Iterator[Event]:
+    """A failure for each row that is kept, and then the triage of every row."""
+    exported = max(max(row.time, row.decided or 0.0) for row in rows)
+    seen: Counter[tuple[ReleaseKey, str]] = Counter()
+    decisions: list[Triage] = []
+    for row in rows:
+        fault, name, is_kept = row.fault or row.key, _name(row), row.outcome not in _LEFT_OUT
+        for key in row.release_keys:
+            # A row without a name keeps its number when it is left out, so that the others keep theirs.
+            if is_kept or not fault:
+                seen[key, name] += 1
+            numbered = name if seen[key, name] == 1 else f"{name}#{seen[key, name]}"
+            if is_kept:
+                yield _failure(row, key, numbered)
+            if not fault and key in releases:
+                decisions += _triage(row, numbered, [key.release or None], exported)
+        if fault:
+            known = [key.release or None for key in row.release_keys if key in releases]
+            decisions += _triage(row, fault, known or [None], exported)
     yield from decisions
+
+
+def _name(row: DatedRow) -> str:
+    """An issue is one failure however often it is exported. A row without a key goes by its time."""
+    kind = row.fault or ("" if row.releases else "stray")
+    return row.key or f"{kind}@{row.start:.3f}"
 
 
 def _failure(row: DatedRow, key: ReleaseKey, name: str) -> Event:
@@ -120,7 +164,7 @@ def _failure(row: DatedRow, key: ReleaseKey, name: str) -> Event:
 
 
 def _triage(row: DatedRow, fault: str, releases: list[str | None], exported: float) -> Iterator[Triage]:
-    """Open and left-out entries are triaged too, so that a later export overrules an earlier one."""
+    """Open and left-out rows are triaged too, so that a later export overrules an earlier one."""
     if row.outcome is None:
         return
     # A tie goes to `open`, so a decision must come after the failure that it is about.

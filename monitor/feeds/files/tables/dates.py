@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from functools import lru_cache
 
 from monitor.feeds.files.diagnostics import Unreadable
+from monitor.feeds.files.tables import date_words
 from monitor.feeds.files.tables.table import Column
 from monitor.feeds.files.wording import shown
 
@@ -16,28 +17,12 @@ MAX_AHEAD = 16 * 3600.0
 _EPOCH = date(1970, 1, 1).toordinal()
 # 1970-01-01 as a spreadsheet counts days.
 _SERIAL_EPOCH = 25_569
-_MONTH_NAMES = (
-    "january januar janvier janv enero ene jän",
-    "february februar février févr febrero",
-    "march märz mrz mär mars marzo",
-    "april avril avr abril abr",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet juil julio",
-    "august août agosto ago",
-    "september sept septembre septiembre",
-    "october oktober okt octobre octubre",
-    "november novembre noviembre",
-    "december dezember dez décembre déc diciembre dic",
-)
-MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in (names[:3], *names.split())}
-_FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|at|de|[年月日]")
 _CLOCK = re.compile(
-    r"(?:^|t|(?<=[\s,]))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
+    r"(?:^|t|(?<=[\s,]))(\d\d?)(?::| ?h ?)(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
     r"\s*(?:z\b|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_TWO_WAYS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)\b")
+_TWO_WAYS = re.compile(r"(?:[^\d]{2,20}\s)?(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)\b")
 
 
 def is_day_first(columns: list[Column]) -> bool:
@@ -149,11 +134,11 @@ def _time_of_day(clock: re.Match[str]) -> float:
 @lru_cache(maxsize=8192)
 def _midnight(text: str, day_first: bool) -> float:
     figures = re.findall(r"\d+", text)
-    words = [word for word in re.findall(r"[^\W\d]+", text) if not _FILLER.fullmatch(word)]
-    if len(words) == 1 and words[0] in MONTHS and 1 <= len(figures) <= 2:
-        month = str(MONTHS[words[0]])
-        year, day, *_ = (*figures, "1") if len(figures[0]) == 4 else figures[::-1]
-    elif words or not figures:
+    words = date_words.words_of(text)
+    if words and len(figures) in (1, 2) and (named := date_words.month_in(words)):
+        month = str(named)
+        year, day = _year_and_day(figures)
+    elif not figures or (words and not (len(figures) == 3 and date_words.is_weekday(words))):
         raise ValueError(text)
     elif len(figures[0]) == 4:
         year, month, day = figures if len(figures) == 3 else (*figures, "1")
@@ -164,3 +149,14 @@ def _midnight(text: str, day_first: bool) -> float:
         raise ValueError(text)
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     return (date(century + int(year), int(month), int(day)).toordinal() - _EPOCH) * DAY
+
+
+def _year_and_day(figures: list[str]) -> tuple[str, str]:
+    """The numbers beside a month's name. A year alone stands for the first of the month."""
+    if len(figures) == 1:
+        (year,) = figures
+        if len(year) != 4:
+            raise ValueError(year)
+        return year, "1"
+    first, second = figures
+    return (first, second) if len(first) == 4 else (second, first)

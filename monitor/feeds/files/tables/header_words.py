@@ -4,31 +4,34 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from monitor.feeds.files.wording import word_set
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_FAULT = _set("defect bug fault failure issue error incident problem ticket")
+_FAULT = word_set("defect bug fault failure issue error incident problem ticket")
 _FAULTS = frozenset(f"{word}s" for word in _FAULT)
-_FOUND = _set("found raised reported logged detected opened created submitted discovered filed")
-_DATE = _set("date datum fecha on at")
-_PERIOD = _set("week wk month period sprint")
-_ENDING = _set("ending ended ends end")
-_STARTING = _set("starting starts start commencing beginning of")
-_CUMULATIVE = _set("cumulative cum cumul accumulated")
+_FOUND = word_set("found raised reported logged detected opened created submitted discovered filed")
+_DATE = word_set("date datum fecha on at")
+_PERIOD = word_set("week wk month period sprint")
+_ENDING = word_set("ending ended ends end")
+_STARTING = word_set("starting starts start commencing beginning of")
+_CUMULATIVE = word_set("cumulative cum cumul accumulated")
+_CRASHES = word_set("crash crashes crashed crashing exception exceptions fatals failed errored")
+_OF_CRASHES = word_set(
+    "daily total number no num of count app fatal unhandled event events sessions session requests"
+)
+_VISITORS = word_set("users devices launches")
+_OF_VISITORS = word_set("daily active total number no num of count app unique")
 # A header has the role if it has a word of each set but the last, and no word outside all of them.
 _PHRASES = (
-    ("key", _FAULT, _set("id key no nr number ref"), _set("")),
+    ("key", _FAULT, word_set("id key no nr number ref"), word_set("")),
     ("date", _PERIOD, _ENDING | _STARTING, _DATE),
-    ("date", _DATE - {"on", "at"}, _FOUND | _FAULT | _set("test tested testing execution run of time")),
+    ("date", _DATE - {"on", "at"}, _FOUND | _FAULT | word_set("test tested testing execution run of time")),
     ("date", _FOUND, _DATE, _FAULT),
-    ("resolved", _set("closed fixed resolved"), _DATE, _FAULT),
-    ("count", _FAULTS, _FOUND | _set("new number no num of count today daily weekly")),
-    ("total", _FAULTS, _CUMULATIVE, _FOUND | _set("number no of count total")),
-    ("severity", _set("severity"), _FAULT | _set("level custom field")),
-    ("priority", _set("priority"), _FAULT | _set("level")),
-    ("status", _set("status state"), _FAULT | _set("current")),
+    ("resolved", word_set("closed fixed resolved"), _DATE, _FAULT),
+    ("count", _FAULTS, _FOUND | word_set("new number no num of count today daily weekly")),
+    ("total", _FAULTS, _CUMULATIVE, _FOUND | word_set("number no of count total")),
+    ("severity", word_set("severity"), _FAULT | word_set("level custom field")),
+    ("priority", word_set("priority"), _FAULT | word_set("level")),
+    ("status", word_set("status state"), _FAULT | word_set("current")),
 )
 # The earlier unit wins: `Test case hours` are hours.
 _UNITS = {
@@ -41,15 +44,18 @@ _UNITS = {
     "test cases": "(test)?cases|tcs|testfälle",
     "test runs": "runs|executions",
     **{unit: unit for unit in ("tests", "sessions", "requests", "transactions", "cycles", "km", "miles")},
+    "launches": "launches",
+    "users": "users",
+    "devices": "devices",
 }
-_USE = _set("effort usage exposure runtime uptime executed aufwand")
-_TESTING = _set("test tests testing tested tester run running execution operating spent")
+_USE = word_set("effort usage exposure runtime uptime executed aufwand")
+_TESTING = word_set("test tests testing tested tester run running execution operating spent")
 # Plans, outcomes, ratios and the work of repair are not use.
-_NOT_USE = _set(
+_NOT_USE = word_set(
     "plan planned scheduled estimate estimated expected forecast budget target remaining left available"
     " pass passed passing fail failed failing blocked skipped not pending open new written added automated"
     " fix fixing repair rework dev development down downtime lost idle age since until between"
-    " per rate ratio percent pct average avg mean max id name start end"
+    " crash crashes crashed free per rate ratio percent pct average avg mean max id name start end"
 )
 
 
@@ -59,6 +65,7 @@ def words(header: str) -> frozenset[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text).casefold()
     text = re.sub(r"\bw/e\b", "week ending", re.sub(r"\bw/c\b", "week commencing", text))
     text = re.sub(r"\b(to date|so far|running total)\b", "cumulative", text)
+    text = re.sub(r"\b(session|request|user|device)[ _]?count\b", r"\1s", text)
     return frozenset(re.findall(r"[^\W_]+", text))
 
 
@@ -68,17 +75,31 @@ def role_by_words(header: str) -> str:
     for role, *needed, others in _PHRASES:
         if all(own & one for one in needed) and own <= others.union(*needed):
             return role
+    if counts_crashes(header):
+        return "crashes"
+    if own & _VISITORS and own <= _VISITORS | _OF_VISITORS:
+        return "visitors"
     if len(own) > 6 or not may_be_use(header) or own <= {"h", "min", "ms", "sec"}:
         return ""
-    if unit_of(header) or own & _USE or (own & {"time", "duration"} and own & _TESTING):
+    if (
+        unit_of(header) not in (None, *_VISITORS)
+        or own & _USE
+        or (own & {"time", "duration"} and own & _TESTING)
+    ):
         return "time" if own & _CUMULATIVE else "amount"
     return ""
+
+
+def counts_crashes(header: str) -> bool:
+    """`Crashes`, `Crashed sessions` or `Failed requests`, and not `Crash-free sessions` or `Failed`."""
+    own = words(header)
+    return bool(own & _CRASHES) and own <= _CRASHES | _OF_CRASHES and not own <= {"failed", *_OF_VISITORS}
 
 
 def may_be_use(header: str) -> bool:
     own = words(header)
     # `Total test cases` is the size of the suite.
-    is_size = "total" in own and own <= _set("total test tests cases testcases tcs no number of")
+    is_size = "total" in own and own <= word_set("total test tests cases testcases tcs no number of")
     return not (is_size or own & (_NOT_USE | _FAULT | _FAULTS) or own <= _CUMULATIVE)
 
 

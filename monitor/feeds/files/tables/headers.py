@@ -17,9 +17,10 @@ _NAMES = {
     " day number, week number",
     "amount": "time, times, exposure, hours, seconds, minutes, days, weeks, duration, elapsed, elapsed time,"
     " total time, execution time, cpu time, test time, test hours, time to failure, ttf, requests,"
-    " sessions, runs, test runs, tests",
+    " sessions, runs, test runs, tests, time to f or s, state end time",
     "date": "created, created at, created date, date created, creation date, created on, opened, opened at,"
-    " open date, reported, date reported, found, date found, failure date, date, datetime, timestamp",
+    " open date, reported, date reported, found, date found, failure date, date, datetime, timestamp,"
+    " event date",
     "count": "fc, failures, faults, fault, failure, count, counts, failure count, fault count, defects, bugs,"
     " errors, new faults, new failures, new bugs, new defects, defect count, bug count, number of failures,"
     " number of faults, number of defects, number of bugs, no of failures, num failures, failures found,"
@@ -31,18 +32,21 @@ _NAMES = {
     "number": "fn, failure number, failure no",
     "product": "product",
     "release": "affects version s, affects versions, affects version, affected version, affected versions,"
-    " found in, found in version, release, version, milestone",
+    " found in, found in version, release, version, milestone, target version, app version,"
+    " application version, app version name, version name, display version, app display version,"
+    " release version, service version, app version code, version code",
     "stage": "stage",
     "key": "issue key, key, issue id, bug id, id, issue, ticket",
     "fault": "fingerprint",
-    "summary": "summary, title, message, description",
-    "type": "issue type, work type, work item type, type",
+    "summary": "summary, title, message, subject, description",
+    "type": "issue type, work type, work item type, type, tracker, kind, issue kind, ticket type",
     "priority": "priority, prio",
     "severity": "severity, sev, criticality, impact",
+    "labels": "labels, label, tags, tag, keywords",
     "status": "status category, status, state",
-    "resolution": "resolution",
+    "resolution": "resolution, resolved reason",
     "resolved": "resolved, resolved at, resolution date, resolved date, closed, closed at, closed date",
-    "updated": "updated, updated at, last updated",
+    "updated": "updated, updated at, last updated, changed date, updated on",
 }
 ROLE_OF = {
     name.replace(" ", ""): (role, rank)

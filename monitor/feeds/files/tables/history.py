@@ -1,27 +1,29 @@
 """Reads a failure history off an undated table, and checks its columns against each other."""
 
-import math
 import re
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
 
 from monitor.events.types import MAX_AMOUNT
 from monitor.events.validation import MAX_FAULTS
-from monitor.feeds.files.bugs import severity_of
+from monitor.feeds.files.context import Context
 from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables import numbers
-from monitor.feeds.files.tables.header_words import unit_of, words
-from monitor.feeds.files.tables.headers import folded, plain
+from monitor.feeds.files.tables.exposure_axis import read_axis
+from monitor.feeds.files.tables.header_words import words
+from monitor.feeds.files.tables.headers import plain
+from monitor.feeds.files.tables.life_data import is_suspended
 from monitor.feeds.files.tables.table import Column, Table
 from monitor.feeds.files.tables.totals import summing_column, whole_numbers
+from monitor.feeds.files.trackers.severity import severity_of
 from monitor.feeds.files.wording import listed, shown
 
-# Intervals that only ever grow happen in short tables, and hardly in one of this length.
-SURELY_CUMULATIVE = 20
-FIGURES = ("interval", "time", "period", "amount", "count", "total", "indicator", "number")
-
-# Each row's width and end, and the columns that they came from, with what each was read as.
-Axis = tuple[list[float], list[float], list[tuple[Column, str]]]
+_FIGURES = ("interval", "time", "period", "amount", "count", "total", "indicator", "number")
+_COUNTED = {
+    "count": "counts",
+    "total": "cumulative counts",
+    "indicator": "1 for a failure at the end",
+    "censoring": "failed or suspended",
+}
 
 
 @dataclass(frozen=True)
@@ -36,33 +38,44 @@ class TableHistory:
     read: list[tuple[Column, str]]
     unit: str | None
 
+    @property
+    def faults(self) -> int:
+        return sum(self.within) + sum(self.on_end)
+
+
+def has_decimal_comma(table: Table, context: Context) -> bool:
+    if context.options.decimal_comma is not None:
+        return context.options.decimal_comma
+    figures = [table.columns[role] for role in _FIGURES if role in table.columns]
+    return numbers.uses_decimal_comma(figures, table.semicolons)
+
 
 def read_history(table: Table, comma: bool) -> TableHistory:
-    columns = table.columns
     within, on_end = _faults(table, comma)
     exact = within is None or (on_end is not None and not any(within))
-    widths, ends, timed = read_axis(table, comma, exact)
-    nothing = [0] * len(ends)
+    axis = read_axis(table, comma, exact)
+    nothing = [0] * len(axis.ends)
+    read = axis.read + counted_columns(table)
     history = TableHistory(
-        widths,
-        ends,
-        within or nothing,
-        on_end or nothing,
-        exact,
-        timed + counted_columns(table),
-        _unit(table, timed),
+        axis.widths, axis.ends, within or nothing, on_end or nothing, exact, read, _unit(table, axis.read)
     )
-    if sum(history.within) + sum(history.on_end) > MAX_FAULTS:
+    if history.faults > MAX_FAULTS:
         raise Unreadable(f"over the limit of {MAX_FAULTS:,} faults a release; are the counts cumulative?")
-    if not 1e-200 < ends[-1] <= MAX_AMOUNT:
-        raise Unreadable(f"its times add up to {ends[-1]:g}; give times above 0 and up to {MAX_AMOUNT:g}")
-    if exact and "number" in columns and "indicator" not in columns and "count" not in columns:
-        history.read.append((columns["number"], "the failure's number"))
-        for index, (before, number) in enumerate(pairwise([0, *numbers.counts(columns["number"], comma)])):
-            if number != before + 1:
-                problem = f"failure {number} stands where {before + 1} should; restore the rows, or renumber"
-                raise columns["number"].error(index, problem)
+    if not 1e-200 < axis.ends[-1] <= MAX_AMOUNT:
+        raise Unreadable(
+            f"its times add up to {axis.ends[-1]:g}; give times above 0 and up to {MAX_AMOUNT:g}"
+        )
+    if exact and "number" in table.columns and not table.columns.keys() & {"indicator", "count", "censoring"}:
+        _check_none_missing(table.columns["number"], comma)
+        read.append((table.columns["number"], "the failure's number"))
     return history
+
+
+def _check_none_missing(column: Column, comma: bool) -> None:
+    for index, number in enumerate(numbers.counts(column, comma)):
+        if number != index + 1:
+            problem = f"failure {number} stands where {index + 1} should; restore the rows, or renumber"
+            raise column.error(index, problem)
 
 
 def _unit(table: Table, timed: list[tuple[Column, str]]) -> str | None:
@@ -73,7 +86,7 @@ def _unit(table: Table, timed: list[tuple[Column, str]]) -> str | None:
 
 
 def counted_columns(table: Table) -> list[tuple[Column, str]]:
-    return [(table.columns[role], what) for role, what in _COUNTED if role in table.columns]
+    return [(table.columns[role], what) for role, what in _COUNTED.items() if role in table.columns]
 
 
 def fault_counts(table: Table, comma: bool) -> list[int] | None:
@@ -128,10 +141,11 @@ def _faults(table: Table, comma: bool) -> tuple[list[int] | None, list[int] | No
             problem = f"an indicator is 0 or 1; for counts give {columns['indicator'].flag('count')}"
             raise columns["indicator"].error(on_end.index(max(on_end)), problem)
         return within, on_end
-    return (None, [1] * len(table.rows)) if within is None else (within, None)
-
-
-_COUNTED = (("count", "counts"), ("total", "cumulative counts"), ("indicator", "1 for a failure at the end"))
+    if within is not None:
+        return within, None
+    if marks := columns.get("censoring"):
+        return None, [0 if is_suspended(marks.header, cell) else 1 for cell in marks.cells]
+    return None, [1] * len(table.rows)
 
 
 def with_indicator(table: Table) -> Table:
@@ -146,117 +160,3 @@ def with_indicator(table: Table) -> Table:
         return table
     columns["indicator"] = columns.pop("count")
     return replace(table, columns=columns)
-
-
-def read_axis(table: Table, comma: bool, exact: bool) -> Axis:
-    columns = table.columns
-    if "time" in columns:
-        read = numbers.lengths if unit_of(columns["time"].header) else numbers.amounts
-        widths, ends, said = _from_ends(columns["time"], read(columns["time"], comma))
-        if interval := columns.get("interval"):
-            _check_agree(interval, numbers.lengths(interval, comma), columns["time"], ends)
-            said.append((interval, "a check on it"))
-        return widths, ends, said
-    if "interval" in columns:
-        return _from_widths(columns["interval"], numbers.lengths(columns["interval"], comma))
-    if "period" in columns and "amount" not in columns and not exact:
-        return _from_periods(columns["period"], comma)
-    if (column := columns.get("amount") or columns.get("period")) is None:
-        ones = [1.0] * len(table.rows)
-        return ones, list(accumulate(ones)), []
-    # Under `Time`, 7:30 is a time of day.
-    values = (numbers.amounts if plain(column.header) in ("time", "times") else numbers.lengths)(
-        column, comma
-    )
-    # The layout of pysrat and Rsrat.
-    if "indicator" in columns and "count" in columns:
-        return _from_widths(column, values)
-    is_log = not exact and bool(columns.keys() & {"date", "period"})
-    if (not is_log or _mostly_rises(values)) and _is_cumulative(column, values, exact, is_log):
-        widths, ends, _ = _from_ends(column, values)
-        return widths, ends, [(column, f"cumulative time (if not, give {column.flag('interval')})")]
-    widths, ends, said = _from_widths(column, values)
-    doubt = [(column, f"intervals (if not, sort them and give {column.flag('time')})")]
-    return widths, ends, said if is_log else doubt
-
-
-def _mostly_rises(values: list[float]) -> bool:
-    """A day's hours may stay level or taper off. A running total rises, but for a slip of the pen."""
-    steps = [after - before for before, after in pairwise(filter(None, values))]
-    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    return rises >= max(1, min(3, len(steps)), 6 * falls)
-
-
-def _from_widths(column: Column, widths: list[float]) -> Axis:
-    ends = list(accumulate(widths))
-    if (
-        len(ends) > 8
-        and ends[-2] > 0
-        and math.isclose(widths[-1], ends[-2])
-        and max(widths[:-1]) < ends[-2] / 3
-    ):
-        raise column.error(len(ends) - 1, "it is the sum of the rows above; remove it, or split it in two")
-    return widths, ends, [(column, "intervals")]
-
-
-def _from_ends(column: Column, ends: list[float]) -> Axis:
-    widths = [end - before for before, end in pairwise([0.0, *ends])]
-    for index, width in enumerate(widths):
-        if width < 0:
-            raise column.error(
-                index,
-                f"time runs backwards, from {column.cells[index - 1]} to {column.cells[index]}; correct or"
-                f" sort the rows, or if these are intervals give {column.flag('interval')}",
-            )
-    return widths, ends, [(column, "cumulative time")]
-
-
-def _from_periods(column: Column, comma: bool) -> Axis:
-    """Numbered days or weeks, which need not start at 1."""
-    prefix = re.compile(rf"(?i)^{re.escape(folded(column.header))}\s*")
-    labels = numbers.amounts(replace(column, cells=[prefix.sub("", cell) for cell in column.cells]), comma)
-    steps = set(_from_ends(column, labels)[0][1:]) or {1.0}
-    if len(steps) == 1 and min(steps) > 0:
-        origin = labels[0] - min(steps)
-    elif 0 < labels[0] <= max(steps):
-        origin = 0.0
-    else:
-        raise Unreadable(
-            f"column {shown(column.header)} has uneven steps and does not show where the first one starts;"
-            f" add the missing rows, or if it counts from 0 give {column.flag('time')}"
-        )
-    widths, ends, _ = _from_ends(column, [label - origin for label in labels])
-    return widths, ends, [(column, "numbered periods")]
-
-
-def _is_cumulative(column: Column, values: list[float], exact: bool, is_log: bool) -> bool:
-    """Intervals go up and down, cumulative times only up. Anything between is for the user to settle."""
-    steps = [after - before for before, after in pairwise(values)]
-    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    against = falls if exact or is_log else len(steps) - rises
-    if not rises + falls or (rises and not is_log and against >= max(2, len(steps) / 4)):
-        return False
-    if not against and (rises >= SURELY_CUMULATIVE or (not exact and set(steps) == {values[0]})):
-        return True
-    cause = f"column {shown(column.header)} is ambiguous: it could hold intervals or cumulative times"
-    if falls:
-        row = column.rows[1 + next(index for index, step in enumerate(steps) if step < 0)]
-        cause += f", which would run backwards in row {row}"
-    raise Unreadable(f"{cause}; give {column.flag('interval')} or {column.flag('time')}")
-
-
-def _check_agree(interval: Column, widths: list[float], time: Column, ends: list[float]) -> None:
-    # Each of three figures may have been rounded in its last decimal.
-    decimals = min(_decimals(widths), _decimals(ends))
-    slack = 1.5 * 10.0**-decimals if decimals else 0.5 if _decimals(widths + ends) else 0.0
-    for index, (width, (before, end)) in enumerate(zip(widths, pairwise([0.0, *ends]), strict=True)):
-        if abs(end - before - width) > slack + 1e-9 * end:
-            raise time.error(
-                index,
-                f"it grows by {end - before:.10g}, but {shown(interval.header)} says {width:.10g}; correct"
-                f" one, or choose with {interval.flag('interval')} or {time.flag('time')}",
-            )
-
-
-def _decimals(values: list[float]) -> int:
-    return next((n for n in range(9) if all(round(value, n) == value for value in values[:1000])), 9)

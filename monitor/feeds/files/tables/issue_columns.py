@@ -1,12 +1,19 @@
-"""How severe each row of a list of faults is, and what became of it."""
+"""The columns of a list of faults that say how severe each one is, and what became of it."""
+
+import re
+from functools import lru_cache
 
 from monitor.events.types import Severity
-from monitor.feeds.files.bugs import MAX_SUMMARY, Outcome, outcome_of, severities
-from monitor.feeds.files.context import Context
+from monitor.feeds.files.context import MAX_SUMMARY, Context, tidy
 from monitor.feeds.files.tables.table import Table
-from monitor.feeds.files.wording import listed, shown
+from monitor.feeds.files.trackers.classify import IssueFields, classify
+from monitor.feeds.files.trackers.outcome import Outcome
 
-_GRAVITY = (None, "minor", "major", "critical")
+ISSUE_ROLES = ("type", "priority", "severity", "labels", "status", "resolution")
+_OF_OUTCOME = {"status", "resolution", "resolved", "type"}
+
+# A table that does not say what became of its faults gives no outcome, and so overrules no triage.
+Grade = tuple[Severity | None, Outcome | None]
 
 
 def cells_of(table: Table, role: str) -> list[str]:
@@ -14,27 +21,27 @@ def cells_of(table: Table, role: str) -> list[str]:
     return [cell[:MAX_SUMMARY] for cell in column.cells] if column else [""] * len(table.rows)
 
 
-def gravest_of(table: Table, context: Context) -> list[Severity | None]:
-    """The graver of each row's priority and severity."""
-    gravest: list[Severity | None] = [None] * len(table.rows)
-    for column in filter(None, map(table.columns.get, ("priority", "severity"))):
-        known, name = severities(column.cells), shown(column.header)
-        if unknown := sorted(cell for cell, severity in known.items() if cell and not severity):
-            context.note(f"warning: in {name} these are not known, and count as major: {listed(unknown, 8)}")
-            known |= dict.fromkeys(unknown, "major")
-        if any(cell.isdecimal() for cell in known):
-            context.note(f"in {name} the lowest number is taken as the gravest: 0 and 1 are critical")
-        gravest = [
-            max(before, known[cell], key=_GRAVITY.index)
-            for before, cell in zip(gravest, column.cells, strict=True)
-        ]
-    return gravest
-
-
-def outcomes_of(table: Table, resolved: list[bool]) -> list[Outcome | None]:
-    """`resolved` says which rows have a date of resolution. A table that does not say gives None."""
-    if not table.columns.keys() & {"status", "resolution", "resolved", "type"}:
-        return [None] * len(table.rows)
-    return list(
-        map(outcome_of, *(cells_of(table, role) for role in ("type", "resolution", "status")), resolved)
+def grades_of(table: Table, has_resolution_date: list[bool], context: Context) -> list[Grade]:
+    """Each row's severity and outcome."""
+    columns, size = table.columns, len(table.rows)
+    issues = map(
+        IssueFields,
+        cells_of(table, "type"),
+        cells_of(table, "priority"),
+        cells_of(table, "severity"),
+        map(_labels, columns["labels"].cells) if "labels" in columns else [()] * size,
+        cells_of(table, "status"),
+        cells_of(table, "resolution") if "resolution" in columns else [None] * size,
+        has_resolution_date,
     )
+    found = classify(list(issues), {role: column.header for role, column in columns.items()}, context)
+    if columns.keys() & _OF_OUTCOME:
+        return list(found)
+    return [(severity, None if outcome == "open" else outcome) for severity, outcome in found]
+
+
+@lru_cache(maxsize=1024)
+def _labels(cell: str) -> tuple[str, ...]:
+    """GitLab parts labels with commas, and Azure DevOps with semicolons. Scripts write `['a', 'b']`."""
+    labels = (tidy(part[:MAX_SUMMARY]).strip("[]\"' ") for part in re.split(r"[,;|\n]", cell))
+    return tuple(dict.fromkeys(filter(None, labels)))

@@ -6,27 +6,34 @@ from itertools import pairwise
 
 from monitor.feeds.files.context import Context
 from monitor.feeds.files.tables.dates import DAY, MAX_AHEAD
+from monitor.feeds.files.tables.empty_cells import filled_in
+from monitor.feeds.files.tables.exposure_axis import read_axis
 from monitor.feeds.files.tables.header_words import ends_period, words
-from monitor.feeds.files.tables.history import fault_counts, read_axis
-from monitor.feeds.files.tables.row_order import filled_in, oldest_first
+from monitor.feeds.files.tables.history import fault_counts
+from monitor.feeds.files.tables.row_order import oldest_first
 from monitor.feeds.files.tables.table import Column, Table
 from monitor.feeds.files.tables.usage import Period
 from monitor.feeds.files.wording import many, shown
 
 
+def spans_of(days: list[float], header: str) -> dict[float, tuple[float, float]]:
+    """The start and the end of the period that each date stands for."""
+    distinct = sorted(set(days))
+    return _ending_on(distinct, header) if ends_period(header) else _starting_on(distinct)
+
+
 def read_periods(
-    table: Table, days: list[float], comma: bool, context: Context
+    table: Table, spans: list[tuple[float, float]], comma: bool, context: Context
 ) -> tuple[list[Period], list[tuple[Column, str]]]:
     """One release's rows up to now, oldest first, and the columns that gave their use."""
-    order, header = oldest_first(days), table.columns["date"].header
-    distinct = sorted(set(days))
-    spans = _ending_on(distinct, header) if ends_period(header) else _starting_on(distinct)
+    order = oldest_first([start for start, _ in spans])
     table = filled_in(table.part(order), context)
     counts = fault_counts(table, comma) or [0] * len(table.rows)
-    widths, _, read = read_axis(table, comma, False) if table.usage else ([0.0] * len(counts), [], [])
+    axis = read_axis(table, comma, exact=False) if table.usage else None
+    widths = axis.widths if axis else [0.0] * len(counts)
     periods = []
     for at, (index, count, width) in enumerate(zip(order, counts, widths, strict=False)):
-        start, end = spans[days[index]]
+        start, end = spans[index]
         if count and start > context.now + MAX_AHEAD:
             column = table.columns["date"]
             raise column.error(at, f"{shown(column.cells[at])} is in the future; correct it")
@@ -34,7 +41,7 @@ def read_periods(
             periods.append(Period(start, until(start, end, context.now), count, width))
     if ahead := len(counts) - len(periods):
         context.note(f"left out {many(ahead, 'row')} whose date has not come yet")
-    return periods, read
+    return periods, axis.read if axis else []
 
 
 def _starting_on(starts: list[float]) -> dict[float, tuple[float, float]]:

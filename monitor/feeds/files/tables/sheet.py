@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.io.input_file import MAX_LINE
@@ -34,6 +35,13 @@ class Sheet:
     separator: str | None = None
 
 
+class Header(NamedTuple):
+    """Which row names the columns, if any does, and how many of its names are known."""
+
+    row: int | None
+    score: int
+
+
 def filled(rows: Iterable[list[str]]) -> Iterator[Row]:
     for number, cells in enumerate(rows, 1):
         if number > MAX_ROWS:
@@ -46,19 +54,21 @@ def filled(rows: Iterable[list[str]]) -> Iterator[Row]:
             yield number, cells
 
 
-def header_index(top: Sequence[Row], options: ReadOptions) -> tuple[int | None, int]:
+def header_index(top: Sequence[Row], options: ReadOptions) -> Header:
     """Which of the top rows names most columns, and how well. Titles and export details name fewer."""
     wanted = {folded(name) for name in options.columns.values() if not name.isdecimal()} - {""}
-    best: tuple[int | None, int] = (None, 0)
+    best = Header(None, 0)
     for index, (_, cells) in enumerate(top):
         if any(FIGURE.fullmatch(cell.strip()) for cell in cells):
             continue
         names = [cell for cell in cells if cell.strip()]
         # A title, or a line that is not yet split, has words too.
         roles = {role_of(name)[0] for name in names if len(names) > 1 or plain(name) in ROLE_OF} - {""}
-        score = len(roles) + bool(roles & _AXES) + 10 * len(wanted & {folded(cell[:200]) for cell in cells})
-        if score > best[1]:
-            best = (index, score)
+        score = len(roles) + 10 * len(wanted & {folded(cell[:200]) for cell in cells})
+        if roles & _AXES:
+            score += 1
+        if score > best.score:
+            best = Header(index, score)
     return best
 
 

@@ -11,8 +11,11 @@ from monitor.feeds.files.tables.headers import ROLE_OF, plain
 from monitor.feeds.files.tables.roles import AXES, COUNTS, USAGE, find_roles, is_value, sample_of
 from monitor.feeds.files.tables.sheet import TOP, Row, Sheet, header_index
 from monitor.feeds.files.tables.totals import TOTAL, exceeding, summing_rows
-from monitor.feeds.files.wording import listed, shown
+from monitor.feeds.files.wording import listed, rows_named, shown
 
+# Google Analytics writes this after the last column.
+_GRAND_TOTAL = "grand total"
+_SUMMED = ("count", "interval", "amount")
 _UNITS = re.compile(
     r"|[(\[].*[)\]]|[-#%]|units?|counts?|number|n|h|hrs?|hours?|s|secs?|seconds?|ms|min|minutes?|d|days?|weeks?"
 )
@@ -71,6 +74,15 @@ class Table:
         return replace(self, rows=rows, columns=columns, releases=[])
 
 
+@dataclass(slots=True)
+class _DataRow:
+    """`cells` are those of the columns that have a role. `label` is its date or period, or a total's name."""
+
+    number: int
+    cells: list[str]
+    label: str
+
+
 def read_table(sheet: Sheet, context: Context) -> Table:
     top = list(islice(sheet.rows, 2 * TOP))
     if not top:
@@ -78,69 +90,109 @@ def read_table(sheet: Sheet, context: Context) -> Table:
     headers, top = _split(top, context)
     roles = find_roles(headers, top, context.options.columns)
     top = _without_units(top, roles, context)
-    numbers, cells = _data(chain(top, sheet.rows), roles, len(headers) if sheet.separator else None, context)
-    columns = {index: Column(headers[index], numbers, own) for index, own in cells.items()}
-    kept = set(numbers[: len(top)])
-    top = [row for row in top if row[0] in kept]
-    samples = {index: sample_of(top, index) for index in range(len(headers))}
+    kept = sorted({index for indexes in roles.values() for index in indexes})
+    rows = _data_rows(chain(top, sheet.rows), roles, kept, len(headers) if sheet.separator else None)
+    rows = _without_totals(_without_footer(rows, context), roles, kept, context)
+    if not rows:
+        raise Unreadable("it has a header and no rows; export it again")
+
+    numbers = [row.number for row in rows]
+    read = {
+        index: Column(headers[index], numbers, [row.cells[at] for row in rows])
+        for at, index in enumerate(kept)
+    }
+    by_role = {role: [read[index] for index in indexes] for role, indexes in roles.items()}
+    releases = [column for column in by_role.pop("release", []) if not _is_unused_field(column)]
+    top_numbers = set(numbers[: len(top)])
+    top = [(number, cells) for number, cells in top if number in top_numbers]
+    samples = [sample_of(top, index) for index in range(len(headers))]
     return Table(
-        numbers,
-        {role: columns[indexes[0]] for role, indexes in roles.items() if role != "release"},
-        [columns[index] for index in roles.get("release", [])],
-        [
+        rows=numbers,
+        columns={role: _joined(own) if role == "labels" else own[0] for role, own in by_role.items()},
+        releases=releases,
+        others=[
             Column(header, numbers, samples[index])
             for index, header in enumerate(headers[:TOP])
-            if index not in columns and plain(header) not in ROLE_OF and any(samples[index])
+            if index not in read and plain(header) not in ROLE_OF and any(samples[index])
         ],
-        [header for index, header in enumerate(headers) if any(samples[index]) or header != str(index + 1)],
-        sheet.separator == ";",
+        headers=[header for at, header in enumerate(headers) if any(samples[at]) or header != str(at + 1)],
+        semicolons=sheet.separator == ";",
     )
 
 
-def _data(
-    rows: Iterable[Row], roles: dict[str, list[int]], width: int | None, context: Context
-) -> tuple[list[int], dict[int, list[str]]]:
-    """The numbers of the rows that hold data, and their cells in each column that has a role."""
-    kept = sorted({index for indexes in roles.values() for index in indexes})
+def _is_unused_field(column: Column) -> bool:
+    """Redmine and Azure DevOps export these for teams that never fill them in, too."""
+    return plain(column.header) in ("targetversion", "foundin") and not any(column.cells)
+
+
+def _joined(columns: list[Column]) -> Column:
+    """Jira gives each of an issue's labels a column of its own."""
+    cells = [",".join(filter(None, own)) for own in zip(*(column.cells for column in columns), strict=True)]
+    headers = ", ".join(dict.fromkeys(column.header for column in columns))
+    return replace(columns[0], header=headers, cells=cells)
+
+
+def _data_rows(
+    rows: Iterable[Row], roles: dict[str, list[int]], kept: list[int], width: int | None
+) -> list[_DataRow]:
     axis = next(roles[role][0] for role in (*AXES, *COUNTS) if role in roles)
-    figures = [roles[role][0] for role in ("count", "interval", "amount") if role in roles]
-    # In a list of faults, `Total is wrong` is a fault.
-    is_total = TOTAL.search if figures and not roles.keys() & {"summary", "key"} else TOTAL.fullmatch
     is_dated = bool(roles.keys() & {"date", "period"})
-    numbers: list[int] = []
-    picked: list[list[str]] = []
-    labels: list[str] = []
+    # In a list of faults, `Total is wrong` is a fault.
+    has_figures = roles.keys() & _SUMMED and not roles.keys() & {"summary", "key"}
+    names_total = TOTAL.search if has_figures else TOTAL.fullmatch
+    found = []
     for number, cells in rows:
-        if width and len(cells) > width and "".join(cells[width:]).strip():
+        if width and len(cells) > width and not _is_spare(cells[width:]):
             problem = "more cells than the header has; put quotes around values that hold the separator"
             raise Unreadable(problem, f"row {number}")
         if len(cells) <= kept[-1]:
             cells = cells + [""] * (kept[-1] + 1 - len(cells))
-        numbers.append(number)
-        picked.append([cells[index].strip() for index in kept])
         label = cells[axis].strip()[:200]
-        if not label or (axis and not is_dated):
-            first = next(filter(None, map(str.strip, cells)), "")[:200].rstrip(": ")
-            label = first if (TOTAL.fullmatch if label else is_total)(first) else label
-        labels.append(label)
-    while picked and not any(picked[-1]) and not labels[-1]:
-        context.note(f"row {numbers.pop()} has nothing in the columns that are read, and was skipped")
-        del picked[-1], labels[-1]
-    values = [[row[at] for row in picked] for at in map(kept.index, figures)]
-    if sums := summing_rows(labels, values):
-        if "count" in roles and len(sums) < len(numbers) and (at := exceeding(sums, values[0])) is not None:
-            problem = (
-                "this total has more faults than all other rows; restore those that are missing, or remove it"
-            )
-            raise Unreadable(problem, f"row {numbers[at]}")
-        some = ", ".join(str(numbers[at]) for at in sums[:12]) + (", ..." if len(sums) > 12 else "")
-        context.note(f"skipped what sums up other rows: row{'s' * (len(sums) > 1)} {some}")
-        skipped = set(sums)
-        numbers = [number for at, number in enumerate(numbers) if at not in skipped]
-        picked = [row for at, row in enumerate(picked) if at not in skipped]
-    if not numbers:
-        raise Unreadable("it has a header and no rows; export it again")
-    return numbers, dict(zip(kept, map(list, zip(*picked, strict=True)), strict=True))
+        if not label and names_total(_first_text(cells)):
+            label = _first_text(cells)
+        elif not label and _first_text(cells[::-1]).lower() == _GRAND_TOTAL:
+            label = _GRAND_TOTAL
+        elif label and axis and not is_dated and TOTAL.fullmatch(_first_text(cells)):
+            label = _first_text(cells)
+        found.append(_DataRow(number, [cells[index].strip() for index in kept], label))
+    return found
+
+
+def _is_spare(cells: list[str]) -> bool:
+    """Whether the cells beyond the last header hold no data."""
+    text = "".join(cells).strip()
+    return not text or text.lower() == _GRAND_TOTAL
+
+
+def _first_text(cells: list[str]) -> str:
+    return next(filter(None, map(str.strip, cells)), "")[:200].rstrip(": ")
+
+
+def _without_footer(rows: list[_DataRow], context: Context) -> list[_DataRow]:
+    while rows and not any(rows[-1].cells) and not rows[-1].label:
+        context.note(f"row {rows.pop().number} has nothing in the columns that are read, and was skipped")
+    return rows
+
+
+def _without_totals(
+    rows: list[_DataRow], roles: dict[str, list[int]], kept: list[int], context: Context
+) -> list[_DataRow]:
+    places = {role: kept.index(roles[role][0]) for role in _SUMMED if role in roles}
+    figures = {role: [row.cells[at] for row in rows] for role, at in places.items()}
+    totals = summing_rows([row.label for row in rows], list(figures.values()))
+    if not totals:
+        return rows
+    too_large = (
+        exceeding(totals, figures["count"]) if "count" in figures and len(totals) < len(rows) else None
+    )
+    if too_large is not None:
+        problem = (
+            "this total has more faults than all other rows; restore those that are missing, or remove it"
+        )
+        raise Unreadable(problem, f"row {rows[too_large].number}")
+    context.note(f"skipped what sums up other rows: {rows_named([rows[at].number for at in totals])}")
+    skipped = set(totals)
+    return [row for at, row in enumerate(rows) if at not in skipped]
 
 
 def _split(top: list[Row], context: Context) -> tuple[list[str], list[Row]]:

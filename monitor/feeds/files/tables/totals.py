@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 TOTAL = re.compile(
     r"(?i)\b((sub|grand)?totals?|sum|average|avg|mean|(zwischen|gesamt)?summe|gesamt|ergebnis|somme|totale"
@@ -17,25 +18,31 @@ def summing_rows(labels: Sequence[str], figures: Sequence[Sequence[str]]) -> lis
     `labels` holds each row's date or period, and `figures` the columns of counts and of use.
     """
     found: list[int] = []
-    is_numbered = bool(labels and _DIGIT.search(labels[0]))
-    has_failed = False
+    may_be_unlabelled = bool(labels and _DIGIT.search(labels[0]))
     for row, label in enumerate(labels):
+        lacks_number = not _DIGIT.search(label) and (label or row == len(labels) - 1)
         if TOTAL.search(label):
             found.append(row)
-        elif (
-            is_numbered and not has_failed and not _DIGIT.search(label) and (label or row == len(labels) - 1)
-        ):
-            skipped = set(found)
-            blocks = (
-                range(found[-1] + 1 if found else 0, row),
-                (at for at in range(row) if at not in skipped),
-            )
-            if any(_adds_up(row, list(block), figures) for block in blocks):
+        elif may_be_unlabelled and lacks_number:
+            if _is_subtotal_or_total(row, found, figures):
                 found.append(row)
             else:
                 # The table will be refused for this row, so the search need not go on.
-                has_failed = True
+                may_be_unlabelled = False
     return found
+
+
+def _is_subtotal_or_total(row: int, earlier: list[int], figures: Sequence[Sequence[str]]) -> bool:
+    since_last = list(range(earlier[-1] + 1 if earlier else 0, row))
+    return _adds_up(row, since_last, figures) or _adds_up(
+        row, sorted(set(range(row)) - set(earlier)), figures
+    )
+
+
+def rises_and_falls(values: Sequence[float]) -> tuple[int, int]:
+    """How often a value is above the one before it, and how often below. A running total never falls."""
+    steps = [after - before for before, after in pairwise(values)]
+    return len([step for step in steps if step > 0]), len([step for step in steps if step < 0])
 
 
 def _adds_up(row: int, block: list[int], figures: Sequence[Sequence[str]]) -> bool:

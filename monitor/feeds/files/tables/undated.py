@@ -4,76 +4,97 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
+from typing import Any
 
 from monitor.events import Event, Exposure, Failure, Release, Triage
 from monitor.events.release_key import ReleaseKey
-from monitor.events.types import MAX_AMOUNT, Severity
-from monitor.feeds.files.bugs import Outcome
+from monitor.events.types import MAX_AMOUNT
 from monitor.feeds.files.context import Context, checked_name
 from monitor.feeds.files.diagnostics import Unreadable
-from monitor.feeds.files.tables import dates, numbers
+from monitor.feeds.files.tables import dates
+from monitor.feeds.files.tables.empty_cells import filled_in
 from monitor.feeds.files.tables.history import (
-    FIGURES,
     TableHistory,
     check_no_hidden_count,
+    has_decimal_comma,
     read_history,
     with_indicator,
 )
-from monitor.feeds.files.tables.issue_columns import gravest_of, outcomes_of
+from monitor.feeds.files.tables.issue_columns import ISSUE_ROLES, Grade, grades_of
 from monitor.feeds.files.tables.roles import COUNTS
-from monitor.feeds.files.tables.row_order import by_period, filled_in, oldest_first
+from monitor.feeds.files.tables.row_order import by_period, oldest_first
 from monitor.feeds.files.tables.table import Table
 from monitor.feeds.files.tables.usage import warn_of_unknown_usage
 from monitor.feeds.files.wording import many, shown
 
 SOURCE = "table"
 LAST_SECOND = 1e9
-_OF_TRIAGE = ("priority", "severity", "status", "resolution")
 
 
 def read_undated(table: Table, context: Context) -> Iterator[Event]:
     """Checks the whole table, then gives its events."""
-    given, comma = context.options.columns, context.options.decimal_comma
-    if comma is None:
-        figures = [table.columns[role] for role in FIGURES if role in table.columns]
-        comma = numbers.uses_decimal_comma(figures, table.semicolons)
-    if "count" not in given:
+    comma = has_decimal_comma(table, context)
+    if "count" not in context.options.columns:
         table = with_indicator(table)
         if not table.columns.keys() & {*COUNTS, "number"}:
             check_no_hidden_count(table)
-    order = next((role for role in ("date", "period") if role in table.columns), None)
-    histories, judged = {}, {}
+    histories: dict[ReleaseKey, TableHistory] = {}
+    grades: dict[ReleaseKey, list[Grade]] = {}
     for key, part in _releases(table, context).items():
-        part = _by_date(part, context) if order == "date" else by_period(part) if order else part
-        if part.columns.keys() & {"count", "total"} and (order or "amount" in part.columns):
-            part = filled_in(part, context)
+        part = _in_order(part, context)
         history = read_history(part, comma)
         _check_not_numbered(part, history, context)
         histories[key] = _until(history, context.options.end)
         _check_same_history(key, histories[key], context)
-        if history.exact and part.columns.keys() & _OF_TRIAGE:
-            judged[key] = list(
-                zip(gravest_of(part, context), outcomes_of(part, [False] * len(part.rows)), strict=True)
-            )
-    faults = sum(sum(history.within) + sum(history.on_end) for history in histories.values())
-    ordered = [(table.columns[order], "the order")] if order else []
-    triaged = [
-        (table.columns[role], role) for role in (*_OF_TRIAGE, "type") if judged and role in table.columns
-    ]
+        if history.exact and part.columns.keys() & ISSUE_ROLES:
+            grades[key] = grades_of(part, [False] * len(part.rows), context)
+    _give_account(table, list(histories.values()), bool(grades), context)
+    _warn(table, history, context)
+    _remember(histories, context)
+    return chain.from_iterable(
+        _events(key, history, grades.get(key, []), "censoring" in table.columns, context)
+        for key, history in histories.items()
+    )
+
+
+def _order_of(table: Table) -> str | None:
+    """The role of the column that gives the rows their order."""
+    return next((role for role in ("date", "period") if role in table.columns), None)
+
+
+def _in_order(table: Table, context: Context) -> Table:
+    order = _order_of(table)
+    if order:
+        table = _by_date(table, context) if order == "date" else by_period(table)
+    is_log = table.columns.keys() & {"count", "total"} and (order or "amount" in table.columns)
+    return filled_in(table, context) if is_log else table
+
+
+def _give_account(table: Table, histories: list[TableHistory], is_graded: bool, context: Context) -> None:
+    columns, order = table.columns, _order_of(table)
+    faults = sum(history.faults for history in histories)
+    ordered = [(columns[order], "the order")] if order else []
+    graded = [(columns[role], role) for role in ISSUE_ROLES if is_graded and role in columns]
     said = [
         f"{many(len(table.rows), 'row')}, {many(faults, 'fault')}",
-        table.account([*ordered, *history.read, *triaged, *table.names()]),
-        "" if table.columns.keys() & COUNTS else "each row is one failure",
-        "" if table.usage or order else "each row is one unit of time",
+        table.account([*ordered, *histories[-1].read, *graded, *table.names()]),
     ]
+    if "censoring" in columns and not columns.keys() & COUNTS:
+        said.append(f"{len(table.rows) - faults:,} suspended, which is exposure and no failure")
+    elif not columns.keys() & COUNTS:
+        said.append("each row is one failure")
+    if not (table.usage or order):
+        said.append("each row is one unit of time")
     context.note("; ".join(filter(None, said)))
-    _warn(table, history, context)
+
+
+def _remember(histories: dict[ReleaseKey, TableHistory], context: Context) -> None:
+    """Keep each release's longest history, to check later files against."""
+    tables = context.diagnostics.tables
     for key, history in histories.items():
-        if len(history.ends) > len(context.diagnostics.tables.get(key, ("", []))[1]):
-            context.diagnostics.tables[key] = (context.label, history.ends)
-    return chain.from_iterable(
-        _events(key, history, judged.get(key, []), context) for key, history in histories.items()
-    )
+        _, known_ends = tables.get(key, ("", []))
+        if len(history.ends) > len(known_ends):
+            tables[key] = (context.label, history.ends)
 
 
 def _by_date(table: Table, context: Context) -> Table:
@@ -178,63 +199,43 @@ def _scale(ends: list[float]) -> float:
 
 
 def _events(
-    key: ReleaseKey,
-    history: TableHistory,
-    judged: list[tuple[Severity | None, Outcome | None]],
-    context: Context,
+    key: ReleaseKey, history: TableHistory, grades: list[Grade], has_suspensions: bool, context: Context
 ) -> Iterator[Event]:
-    product, release, stage = key
     scale = _scale(history.ends)
     times = [end * scale for end in history.ends]
     starts = [0.0, *times]
+    where: dict[str, Any] = key._asdict() | {"source": SOURCE}
     number = 0
     for row, (within, on_end) in enumerate(zip(history.within, history.on_end, strict=True)):
         if within:
             yield from context.counted(key, SOURCE, f"row-{row + 1}", starts[row], times[row], within)
-        if on_end:
+        # In life data a failure goes by its row, so that its name does not depend on the other rows' marks.
+        if on_end or has_suspensions:
             number += 1
-            severity, outcome = judged[row] if judged else (None, None)
-            yield Failure(
-                product=product,
-                release=release,
-                stage=stage,
-                source=SOURCE,
-                id=f"failure-{number}",
-                time=times[row],
-                severity=severity or "major",
-            )
-            if outcome:
-                # A tie goes to `open`, so a decision must come after the last failure.
-                yield Triage(
-                    **key._asdict(),
-                    source=SOURCE,
-                    time=times[-1] + 0.001,
-                    fault=f"failure-{number}",
-                    status="invalid" if outcome == "other work" else outcome,
-                    severity=severity,
-                )
+        if on_end:
+            grade = grades[row] if grades else (None, None)
+            yield from _failure(where, f"failure-{number}", times[row], grade, times[-1])
     if history.unit:
-        yield Release(**key._asdict(), source=SOURCE, time=times[-1], unit=history.unit)
-    # The last row may still grow, so it is a running total, which a longer export replaces.
+        yield Release(**where, time=times[-1], unit=history.unit)
+    yield from _exposure(where, history, starts, times)
+
+
+def _failure(where: dict[str, Any], name: str, time: float, grade: Grade, end: float) -> Iterator[Event]:
+    severity, outcome = grade
+    yield Failure(**where, id=name, time=time, severity=severity or "major")
+    if outcome:
+        status = "invalid" if outcome == "other work" else outcome
+        # A tie goes to `open`, so a decision must come after the last failure.
+        yield Triage(**where, time=end + 0.001, fault=name, status=status, severity=severity)
+
+
+def _exposure(
+    where: dict[str, Any], history: TableHistory, starts: list[float], times: list[float]
+) -> Iterator[Event]:
+    """The last row may still grow, so it is a running total, which a longer export replaces."""
     last = 0 if history.exact else max(row for row, time in enumerate(times) if time > starts[row])
-    yield Exposure(
-        product=product,
-        release=release,
-        stage=stage,
-        source=SOURCE,
-        start=starts[last],
-        time=times[-1],
-        amount=history.ends[-1] if history.exact else history.widths[last],
-        running=True,
-    )
+    amount = history.ends[-1] if history.exact else history.widths[last]
+    yield Exposure(**where, start=starts[last], time=times[-1], amount=amount, running=True)
     for row in range(last):
-        yield Exposure(
-            product=product,
-            release=release,
-            stage=stage,
-            source=SOURCE,
-            id=f"row-{row + 1}",
-            start=starts[row],
-            time=times[row],
-            amount=history.widths[row],
-        )
+        width = history.widths[row]
+        yield Exposure(**where, id=f"row-{row + 1}", start=starts[row], time=times[row], amount=width)

@@ -80,6 +80,6 @@ def warn_of_unknown_usage(table: Table, context: Context) -> None:
     if figures:
         flag = figures[0].flag("interval") if len(figures) == 1 else "--column interval=NAME"
         context.note(
-            f"warning: exposure is time, tested or not; if {'one of ' * (len(figures) > 1)}"
+            f"warning: exposure is time, tested or not; if {'one of ' if len(figures) > 1 else ''}"
             f"{listed([one.header for one in figures])} says how much was tested, give {flag}"
         )

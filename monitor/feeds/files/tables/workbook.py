@@ -49,7 +49,7 @@ def sheets(input_file: InputFile, context: Context) -> list[tuple[str, Sheet, Co
             own.refuse(error)
             continue
         figures = sum(any(map(FIGURE.fullmatch, cells)) for _, cells in top)
-        if figures > 2 or header_index(top, context.options)[1] > 1:
+        if figures > 2 or header_index(top, context.options).score > 1:
             used.append((tidy(worksheet.title)[:100], Sheet(chain(top, rows)), own))
             names.append({folded(cell[:200]) for _, cells in top for cell in cells})
         elif top:

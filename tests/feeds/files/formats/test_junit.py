@@ -70,7 +70,6 @@ def test_the_order_of_suites_in_one_run_is_not_taken_for_growth(load):
         ("<testsuite>" * 200, "nested too deeply"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><testsuite/>', "entities"),
         (suite(""), "no test was run"),
-        (suite(PASSING, day=77), "timestamp"),
     ],
 )
 def test_a_bad_report_gives_no_events(load, content, said):

@@ -263,3 +263,14 @@ def test_defects_are_not_judged_on_effort_that_is_unreadable_or_shared(load):
     assert "how much use 'a', 'b' had" in load(workbook(Effort=EFFORT, Defects=versions)).refusal
     loaded = load(workbook(Effort=[*EFFORT, [date(2021, 3, 5), "lots"]], Defects=LOG))
     assert (loaded.events, loaded.diagnostics.problem_count) == ([], 2)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        HEADER + "2021-03-01,8,4\n2021-03-02,,2\n2021-03-03,,0\n",
+        "Day,Hours,Cumulative defects\n1,8,4\n2,-,6\n3,,6\n",
+    ],
+)
+def test_faults_on_a_row_without_hours_are_pointed_out(load, content):
+    assert "is empty beside the faults of row 3, and was read as 0" in load(content).notes

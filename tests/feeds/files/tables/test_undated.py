@@ -210,3 +210,24 @@ def test_a_longer_export_counts_nothing_twice_even_if_its_last_row_grew(load, ro
     first, second, third = (load(export, **options) for export in data.draw(st.permutations(exports)))
     history = (first + second + third).history
     assert (history.exposure, history.faults) == tuple(map(sum, zip(*rows, strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("header", "failed", "suspended"),
+    [
+        ("State", "Failed", "Suspended"),
+        ("State F or S", "F", "S"),
+        ("Outcome", "failure", "right-censored"),
+        ("Censored", "0", "1"),
+        ("Censored", "no", "yes"),
+    ],
+)
+def test_a_suspended_row_of_life_data_is_exposure_and_no_failure(load, header, failed, suspended):
+    loaded = load(f"TTF,{header}\n50,{failed}\n90,{suspended}\n20,{failed}\n70,{suspended}\n10,{suspended}\n")
+    assert loaded.shape == (240, [50, 160], [])
+    assert "3 suspended" in loaded.notes
+    assert [one.id for one in loaded.of("failure")] == ["failure-1", "failure-3"]
+
+
+def test_a_bug_that_is_suspended_is_still_a_fault(load):
+    assert load("IF,Status\n5,Open\n9,Suspended\n2,Closed\n").history.faults == 3

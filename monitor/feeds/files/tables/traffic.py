@@ -1,0 +1,38 @@
+"""Usage tables as analytics tools export them: the sessions and crashes of each version and day."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from monitor.feeds.files.context import Context
+from monitor.feeds.files.tables.header_words import counts_crashes, unit_of, words
+from monitor.feeds.files.tables.table import Table
+from monitor.feeds.files.tables.usage import Period
+from monitor.feeds.files.wording import shown
+
+_FAILURES = {"error", "errors", "failure", "failures"}
+
+
+def is_traffic(table: Table) -> bool:
+    """Whether it counts failures in the field, and not the faults that testers found."""
+    count, usage = table.columns.get("count"), table.usage
+    if count is None or usage is None:
+        return False
+    has_visits = unit_of(usage.header) in ("sessions", "requests", "transactions", "launches", "users")
+    return counts_crashes(count.header) or bool(
+        has_visits and table.releases and words(count.header) & _FAILURES
+    )
+
+
+def warn_if_cumulative(table: Table, releases: Iterable[list[Period]], context: Context) -> None:
+    """An old version's use falls as a new one's rises. If nothing ever falls, these may be running totals."""
+    steps = [step for periods in releases for step in pairwise(periods)]
+    never_falls = all(
+        after.amount >= before.amount and after.faults >= before.faults for before, after in steps
+    )
+    has_risen = sum(after.amount > before.amount for before, after in steps) >= 3
+    usage, count = table.columns.get("interval"), table.columns["count"]
+    if usage and never_falls and has_risen and "interval" not in context.options.columns:
+        context.note(
+            f"warning: {shown(usage.header)} never falls; if the figures are cumulative, give"
+            f" {usage.flag('time')} {count.flag('total')}"
+        )
