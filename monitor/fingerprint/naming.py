@@ -1,104 +1,171 @@
-"""Names a fault by its exception and the place that raised it, without line numbers, addresses or ids.
+"""Names a fault by its root cause and the application's own frame, without line numbers, addresses or ids.
 
-The client and the OpenTelemetry feed share it, so that both give one fault one name.
+The client and the feeds share it, so that they give one fault one name.
 """
 
 import re
-import zlib
-from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
-MAX_NAME = 256
-_MAX_LINE = 400
-_MAX_LINES = 1000
+from monitor.fingerprint.languages import read_stack
+from monitor.fingerprint.ownership import Code
+from monitor.fingerprint.places import Place, place_of
+from monitor.fingerprint.stack import Frame, Raised
+from monitor.fingerprint.text import cut, gist, without_values
 
-_LIBRARY_FILE = re.compile(
-    r"site-packages|dist-packages|(?i:/lib/python\d|/python\d*/lib/)|^<frozen|node_modules|^node:|^internal/"
-    r"|/gems/|/lib/ruby/|/vendor/|/pkg/mod/|/go/src/runtime/"
+__all__ = ["Fingerprint", "cut", "fingerprint", "fingerprint_of", "frames_of", "name_chain"]
+
+# Types that only say that something else went wrong.
+_WRAPPER = re.compile(
+    r"(?:Runtime|Execution|Completion|(?:Nested)?Servlet|InvocationTarget|TargetInvocation|UndeclaredThrowable"
+    r"|Aggregate|TypeInitialization|ExceptionInInitializer|Unchecked\w*|Wrapped|Unexpected|Internal\w*|Standard"
+    r"|App|Application|Service|Server|System|Api|Business|Technical|Retry)?(?:Exception|Error)$"
 )
-_LIBRARY_FUNCTION = re.compile(
-    r"(?:javax?|jakarta|jdk|sun|kotlinx?|scala|org\.(?:springframework|apache|hibernate)|System|Microsoft"
-    r"|runtime|go\.opentelemetry)[./]|panic$"
-)
-_HEX = r"0x[0-9a-fA-F]+|(?<![A-Za-z0-9])(?=[a-fA-F]*\d)[0-9a-fA-F]{6,}(?![A-Za-z0-9])"
-_GENERATED = re.compile(rf"{_HEX}|(?<=[$_])\d+|\d{{3,}}")
-_VARYING = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|\S*[/@]\S+|[\w.:-]*\d[\w.:-]*""")
+_MOST_MEMBERS = 5
+_ANY_CODE = Code()
 
-_PYTHON = re.compile(r'File "(?P<file>[^"]*)", line \d+, in (?P<function>\S+)')
-_GO_FILE = re.compile(r"(\S+\.go):\d+")
-_INNERMOST_FIRST = [
-    re.compile(pattern)
-    for pattern in (
-        # JavaScript, with a function and without.
-        r"at (?:async |new )?(?P<function>[^\s(]+)(?: \[as \S+\])? \((?P<file>.*?)(?::\d+){2}\)",
-        r"at (?:async )?(?P<file>[^\s(]+?)(?::\d+){2}$(?P<function>)",
-        # The JVM, .NET and PHP, whose functions are named in full.
-        r"at (?:[\w.@-]*/){0,2}(?P<function>[^\s(]+)\((?P<file>)",
-        # Ruby.
-        r"(?:from )?(?P<file>[^\s:]+):\d+:in [`'](?P<function>[^']+)'",
-    )
-]
+# How much a name says, for choosing between several names of one exception.
+EXACT, VAGUE, LIBRARY_ONLY, NO_STACK = range(4)
 
 
-class Frame(NamedTuple):
-    file: str
-    function: str
+class Fingerprint(NamedTuple):
+    """A fault's name, and what helps to know its exception again in another report.
 
-
-def fingerprint(kind: str, frames: Iterable[Frame], message: str = "") -> str:
-    """`KeyError@cart.total`, from the innermost frame outside libraries. `frames` start at the innermost.
-
-    Outer frames are left out because they differ with the caller and with where the exception is caught.
-    With no frames, the message stands in for the place, without whatever looks like a value.
+    Attributes:
+        name: As in `KeyError@cart.total`.
+        needs_route: Whether the route should join the name, where one is known.
+        vagueness: From `EXACT` to `NO_STACK`.
+        origin: The application's innermost frame at the root cause, if the stack shows it.
+        exceptions: The type and message of the exception and of each cause.
     """
-    kind = kind.rpartition(".")[2]
-    paths = [Frame(file.replace("\\", "/"), function) for file, function in frames]
-    if not paths:
-        return cut(": ".join(filter(None, (kind, without_values(message)))) or "error")
-    own = (one for one in paths if not (_LIBRARY_FILE.search(one.file) or _LIBRARY_FUNCTION.match(one[1])))
-    file, function = next(own, paths[0])
-    *folders, name = file.partition("?")[0].split("/")
-    module = name.rpartition(".")[0] or name
-    if module in ("__init__", "index") and folders:
-        module = folders[-1]
-    place = ".".join(filter(None, ("" if name.endswith(".go") else module, function)))
-    return cut(f"{kind or 'error'}@{_GENERATED.sub('*', place)}")
+
+    name: str
+    needs_route: bool
+    vagueness: int
+    origin: str = ""
+    exceptions: tuple[tuple[str, str], ...] = ()
 
 
-def without_values(message: str) -> str:
-    """The first line, with `*` for anything quoted, any path or address, and any word with a digit."""
-    return _VARYING.sub("*", message.strip()[:_MAX_LINE].partition("\n")[0]).strip()
+class _Link(NamedTuple):
+    raised: Raised
+    own: list[Frame]
 
 
-def frames_of(stack: str) -> list[Frame]:
-    """The frames of a printed stack trace, innermost first. None are found in an unknown language's."""
-    lines = stack.splitlines()
-    if 'File "' in stack:
-        # Python prints the innermost frame last, and an exception's causes before it.
-        found = (_PYTHON.match(line[:_MAX_LINE].lstrip(" |")) for line in reversed(lines[-_MAX_LINES:]))
-        frames = []
-        for line, match in zip(reversed(lines), found, strict=False):
-            if match:
-                frames.append(Frame(match["file"], match["function"]))
-            elif frames and line.endswith("(most recent call last):"):
-                break
-        if frames:
-            return frames
-    return list(_innermost_first([line[:_MAX_LINE].strip() for line in lines[:_MAX_LINES]]))
+def fingerprint_of(kind: str, message: str, stack: str = "", code: Code = _ANY_CODE) -> Fingerprint:
+    """Name the fault of an exception.
+
+    Args:
+        kind: Its type, with or without a package. If it is empty, the stack's is taken.
+        message: Its message. If it is empty, the stack's is taken.
+        stack: Its printed stack trace, in any of the `languages`, or nothing.
+        code: What is known of the application's code.
+
+    >>> fingerprint_of("TypeError", "no items", "    at total (/app/cart.js:3:9)").name
+    'TypeError@cart.total'
+    >>> fingerprint_of("Timeout", "order 8841 timed out").name
+    'Timeout: order * timed out'
+    """
+    outer, *causes = read_stack(stack) or [Raised()]
+    return name_chain(
+        [replace(outer, kind=kind or outer.kind, message=message or outer.message), *causes], code
+    )
 
 
-def _innermost_first(lines: list[str]) -> Iterator[Frame]:
-    for before, line in zip(["", *lines], lines, strict=False):
-        if go := _GO_FILE.match(line):
-            yield Frame(go[1], before.rpartition("(")[0] or before.partition(" in goroutine")[0])
-        elif match := next(filter(None, (pattern.match(line) for pattern in _INNERMOST_FIRST)), None):
-            yield Frame(match["file"], match["function"])
+def name_chain(chain: list[Raised], code: Code = _ANY_CODE) -> Fingerprint:
+    """Like `fingerprint_of`, for a chain of exceptions that has been read, the outermost first."""
+    exceptions = tuple((_short(raised.kind), raised.message) for raised in chain)
+    if members := chain[-1].members:
+        return _of_group([name_chain(member, code) for member in members], exceptions)
+
+    links = _causes([_Link(raised, code.own_frames(raised.frames)) for raised in chain])
+    at = _deepest_placed(links)
+    telling = _telling(links, at)
+    if not links[at].raised.frames:
+        name = ": ".join(filter(None, (_short(telling.kind), without_values(telling.message))))
+        return Fingerprint(cut(name or "error"), not telling.message, NO_STACK, "", exceptions)
+
+    raised, own = links[at]
+    place = place_of(raised, own)
+    name = _name(telling, place)
+    outer = links[0]
+    if outer.raised.interrupted and outer.own and outer.own[0].place != own[0].place:
+        # Nothing says that the first exception caused the second, so neither may stand for the other.
+        name += f" then {_name(outer.raised, place_of(*outer))}"
+    vagueness = LIBRARY_ONLY if not own else VAGUE if place.needs_message else EXACT
+    origin = own[0].place if own and not raised.recorded else ""
+    return Fingerprint(cut(name), place.needs_route, vagueness, origin, exceptions)
 
 
-def cut(text: str, limit: int = MAX_NAME) -> str:
-    """Valid Unicode within `limit`. A text that is cut ends in a checksum, so that two stay two."""
-    if len(text) <= limit and text.isascii():
-        return text
-    raw = text.encode(errors="replace")
-    text = raw.decode()
-    return text if len(text) <= limit else f"{text[: limit - 9]}~{zlib.crc32(raw):08x}"
+def _causes(links: list[_Link]) -> list[_Link]:
+    """The chain up to an exception that the application was handling when it ran into another bug."""
+    for at, (raised, own) in enumerate(links[:-1]):
+        handled = links[at + 1]
+        caught_by_application = handled.own and handled.own[-1].place == handled.raised.frames[-1].place
+        raised_by_application = raised.on_purpose and own and own[0].place == raised.frames[0].place
+        if raised.interrupted and caught_by_application and not raised_by_application:
+            return links[: at + 1]
+    return links
+
+
+def _deepest_placed(links: list[_Link]) -> int:
+    """The deepest cause with a frame of the application, or else the first that is no mere wrapper."""
+    with_own = [at for at, link in enumerate(links) if link.own]
+    with_frames = [at for at, link in enumerate(links) if link.raised.frames]
+    if with_own:
+        return with_own[-1]
+    telling = (at for at in with_frames if not _WRAPPER.match(_short(links[at].raised.kind)))
+    return next(telling, with_frames[-1] if with_frames else 0)
+
+
+def _telling(links: list[_Link], at: int) -> Raised:
+    """The exception whose type names the fault: the last one at the place of `links[at]` that says anything.
+
+    A function that turns a `KeyError` of its own into a `NoSuchItem` has said what the fault is. So has a
+    library that turns a socket's timeout into a `ReadTimeout`.
+    """
+    place = [frame.place for frame in links[at].own[:1]]
+    while at > 0 and place and [frame.place for frame in links[at - 1].own[:1]] == place:
+        at -= 1
+    while _WRAPPER.match(_short(links[at].raised.kind)) and at + 1 < len(links) and links[at + 1].raised.kind:
+        at += 1
+    return links[at].raised
+
+
+def _name(raised: Raised, place: Place) -> str:
+    name = f"{_short(raised.kind) or 'error'}@{place.name}"
+    # Never the bare name: that one may have been triaged when it stood for several bugs.
+    return f"{name}: {gist(raised.message) or 'no message'}" if place.needs_message else name
+
+
+def _of_group(members: list[Fingerprint], exceptions: tuple[tuple[str, str], ...]) -> Fingerprint:
+    """A group is named by all its members, so that the triage of one does not excuse the others."""
+    names = sorted({member.name for member in members})
+    return Fingerprint(
+        name=cut(" + ".join(names)),
+        needs_route=any(member.needs_route for member in members),
+        vagueness=max(member.vagueness for member in members),
+        origin=members[0].origin if len(names) == 1 else "",
+        exceptions=exceptions + tuple(member.exceptions[0] for member in members[:_MOST_MEMBERS]),
+    )
+
+
+def _short(kind: str) -> str:
+    return kind.rpartition(".")[2]
+
+
+def place_in(stack: str, message: str = "") -> str:
+    """The part of a fault's name after its `@`, for a feed that has its own word for the type.
+
+    >>> place_in("    at total (/app/cart.js:3:9)")
+    'cart.total'
+    """
+    named = fingerprint_of("", message, stack)
+    return "" if named.vagueness == NO_STACK else named.name.partition("@")[2]
+
+
+def frames_of(stack: str) -> str:
+    return stack if read_stack(stack) else ""
+
+
+def fingerprint(kind: str, stack: str) -> str:
+    return fingerprint_of(kind, "", stack).name

@@ -11,7 +11,7 @@ _MAX_ROUTE = 120
 _VALUE = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|\S*[/@]\S+|[\w.:-]*\d[\w.:-]*""")
 # Runtimes quote the member that is missing. That is a part of the program, and no value.
 _QUOTED_MEMBER = re.compile(
-    r"""\b(reading|setting|property|attribute|method|function for|argument:?) [`'"]([A-Za-z_$]+[?!]?)['"]"""
+    r"""\b(reading|setting|property|attribute|method|argument:?) [`'"]([A-Za-z_$]+[?!]?)['"]"""
 )
 
 
