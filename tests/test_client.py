@@ -10,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from monitor.client import Client, Handler
-from monitor.client.pending import MAX_FAULTS, Pending
+from monitor.client.pending import MAX_FAULTS, Example, Pending
 from monitor.feeds import native
-from monitor.fingerprint.naming import fingerprint, frames_of
+from monitor.fingerprint.naming import fingerprint_of
 from tests.feeds.live.payloads import recipe
 from tests.support.monitor import Monitor, environment, eventually, free_port
 
@@ -114,6 +114,35 @@ if __name__ == "__main__":
     eventually(lambda: totals(monitor, "busy") == [(9000, 1, 9000)])
 
 
+def test_its_thread_imports_nothing_that_a_fork_could_interrupt(monitor, tmp_path):
+    script = f"""
+import sys, threading
+from monitor.client import Client
+
+def note(event, arguments):
+    if event == "import" and threading.current_thread() is not threading.main_thread():
+        print(arguments[0])
+
+sys.addaudithook(note)
+assert Client("{monitor.url}", "idle", "1").flush(60)
+"""
+    assert run(tmp_path, script).stdout == ""
+
+
+def test_the_first_failure_of_a_batch_brings_a_sample():
+    with recorded() as (client, batches):
+        for _ in range(2):
+            with suppress(KeyError), client.use(route="/cart"):
+                look_up("a")
+        with suppress(KeyError), client.use(route="/pay"):
+            (lambda: {}["a"])()
+        client.failure("lost", trace_id="4bf9")
+    first, repeats, anonymous, told = only("failure", batches[0])
+    assert "in look_up" in first.stack
+    assert (first.route, repeats.stack, told.stack, told.trace_id) == ("/cart", None, None, "4bf9")
+    assert anonymous.fault == "KeyError@test_client.test_the_first_failure_of_a_batch_brings_a_sample: *"
+
+
 def test_exceptions_pass_through_use_and_are_named_as_opentelemetry_names_them():
     with recorded() as (client, batches):
         for key in ("a", "b", "c", ""):
@@ -126,8 +155,11 @@ def test_exceptions_pass_through_use_and_are_named_as_opentelemetry_names_them()
         ("KeyError@test_client.look_up", 2),
         ("JSONDecodeError@test_client.look_up", 1),
     ]
-    printed = frames_of("".join(traceback.format_exception(caught.value)))
-    assert fingerprint("json.decoder.JSONDecodeError", printed) == "JSONDecodeError@test_client.look_up"
+    printed = "".join(traceback.format_exception(caught.value))
+    assert (
+        fingerprint_of("json.decoder.JSONDecodeError", "", printed).name
+        == "JSONDecodeError@test_client.look_up"
+    )
     assert sum(one.amount for one in only("exposure", batches[0])) == 8
     assert [one.source for one in only("heartbeat", batches[0])] == ["client"]
 
@@ -164,7 +196,7 @@ def test_past_the_limit_of_faults_failures_are_still_counted_and_exposure_is_not
 def test_a_long_outage_takes_bounded_memory_and_loses_nothing():
     pending = Pending(5.0)
     for second in range(0, 500_000, 10):
-        pending.add_failures("lost", "major", "", second)
+        pending.add_failures("lost", "major", Example(), second)
         pending.add_exposure(2, second)
     events = pending.events()
     assert len(events) < 300

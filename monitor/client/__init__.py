@@ -8,14 +8,19 @@ with client.use():
 import logging
 import os
 import time
-from collections.abc import Iterator
+import traceback
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from types import TracebackType
 
+from monitor.client.pending import Example
 from monitor.client.sender import Sender, log
 from monitor.client.template import written_template
-from monitor.fingerprint.naming import Frame, cut, fingerprint
+from monitor.fingerprint.languages.python import frame_at, read_live
+from monitor.fingerprint.naming import fingerprint_of, name_chain
+from monitor.fingerprint.ownership import Code
+from monitor.fingerprint.text import cut, shortened_stack, with_route, without_values
 
 __all__ = ["Client", "Handler"]
 
@@ -30,6 +35,7 @@ class Client:
 
     No method raises, and only `flush` and `close` wait. Problems go to the logger `monitor.client`. Without a
     `release`, failures are strays and exposure is not sent. `token` is by default RELMON_WRITE_TOKEN.
+    `own_code` and `library_code` name the packages or folders that do and do not name a fault.
     """
 
     def __init__(
@@ -42,6 +48,8 @@ class Client:
         token: str | None = None,
         source: str = "client",
         interval: float = 5.0,
+        own_code: str | Iterable[str] = (),
+        library_code: str | Iterable[str] = (),
     ) -> None:
         given = {"product": product, "release": release, "stage": stage, "source": source}
         names = {key: cut(name) for key, value in given.items() if value and (name := _text(value).strip())}
@@ -52,25 +60,45 @@ class Client:
             interval = 5.0
         if "release" not in names:
             self._warn("no release is named, so failures are strays and exposure is not sent")
+        self._code = Code(names.get("product", ""), _texts(own_code), _texts(library_code))
         self._sender = Sender(_text(url), token, names, interval)
         with self._sender.lock:
             self._sender.start()
 
     def failure(
-        self, error: BaseException | str, *, fault: str | None = None, severity: str = "major"
+        self,
+        error: BaseException | str,
+        *,
+        fault: str | None = None,
+        severity: str = "major",
+        route: str | None = None,
+        trace_id: str | None = None,
     ) -> None:
-        """Report an exception, or a message. `fault` takes the place of the fingerprint."""
+        """Report an exception, or a message.
+
+        Args:
+            fault: Takes the place of the fingerprint.
+            severity: `critical`, `major` or `minor`.
+            route: What was being served, as in `/cart/{id}`. It joins a name whose place says too little.
+            trace_id: Shown with the fault's sample.
+        """
         level = _text(severity).lower()
         if level not in _SEVERITIES:
             self._warn("severity must be critical, major or minor; it is taken as major")
             level = "major"
-        sender, named = self._sender, cut(_text(fault or ""))
+        given, route, trace_id = (cut(_text(text or "")) for text in (fault, route, trace_id))
         for one in islice(_members(error), _MOST_OF_A_GROUP):
-            name, message = _described(one)
-            with sender.lock:
-                if not sender.closed:
-                    sender.pending.add_failures(named or name, level, message, time.time())
-                    sender.start()
+            self._report(one, given or _name(one, route, self._code), level, route, trace_id)
+
+    def _report(self, error: object, fault: str, severity: str, route: str, trace_id: str) -> None:
+        sender = self._sender
+        # Printing a traceback is slow and reads files, so it is done once a batch, outside the lock.
+        stack = "" if sender.pending.has(fault, severity) else _printed(error)
+        example = Example(_message(error), stack, route, trace_id)
+        with sender.lock:
+            if not sender.closed:
+                sender.pending.add_failures(fault, severity, example, time.time())
+                sender.start()
 
     def exposure(self, amount: float = 1) -> None:
         """Report use, in the product's unit. Report its failures first."""
@@ -87,9 +115,9 @@ class Client:
                 sender.pending.add_exposure(number, time.time())
                 sender.start()
 
-    def use(self, amount: float = 1) -> AbstractContextManager[None]:
+    def use(self, amount: float = 1, *, route: str | None = None) -> AbstractContextManager[None]:
         """A `with` block that counts as exposure. An exception that leaves it is a failure, and goes on."""
-        return _Use(self, amount)
+        return _Use(self, amount, route)
 
     def flush(self, timeout: float = 5.0) -> bool:
         """Send now. True once the monitor has every failure that was reported before the call."""
@@ -115,33 +143,35 @@ class Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == log.name:
             return
-        rank = (record.levelno < logging.CRITICAL) + (record.levelno < logging.ERROR)
+        severity = _severity_of(record.levelno)
         error = record.exc_info[1] if isinstance(record.exc_info, tuple) else record.msg
         if isinstance(error, BaseException):
-            self._client.failure(error, severity=_SEVERITIES[rank])
+            self._client.failure(error, severity=severity)
             return
         message = template = _text(record.msg)
         with suppress(Exception):
             message = record.getMessage()
-        fault = fingerprint("log", [Frame(record.pathname or "", record.funcName or "")])
-        # A message with no arguments may have been formatted already, with names that no rule can spot.
-        if template := template if record.args else written_template(record):
-            fault += f": {fingerprint('', (), template)}"
-        self._client.failure(message, fault=fault, severity=_SEVERITIES[rank])
+        if not record.args:
+            # It may have been formatted already, with names that no rule can spot.
+            template = written_template(record)
+        fault = cut(f"log@{frame_at(record.pathname or '', record.funcName or '').place}")
+        if template:
+            fault += f": {cut(without_values(template) or 'error')}"
+        self._client.failure(message, fault=fault, severity=severity)
 
 
 class _Use:
     """Not a decorator: around a coroutine function that would count the exposure and miss the failures."""
 
-    def __init__(self, client: Client, amount: float) -> None:
-        self._client, self._amount = client, amount
+    def __init__(self, client: Client, amount: float, route: str | None) -> None:
+        self._client, self._amount, self._route = client, amount, route
 
     def __enter__(self) -> None:
         return None
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, frames: TracebackType | None) -> None:
         if isinstance(error, Exception):
-            self._client.failure(error)
+            self._client.failure(error, route=self._route)
         # Work that was cancelled or interrupted shows nothing either way.
         if error is None or isinstance(error, Exception):
             self._client.exposure(self._amount)
@@ -156,16 +186,38 @@ def _members(error: object) -> Iterator[object]:
             yield one
 
 
-def _described(error: object) -> tuple[str, str]:
-    """The fingerprint and the message."""
-    kind, frames, message = "", [], _text(error)[: 2 * _MAX_MESSAGE]
+def _severity_of(level: int) -> str:
+    if level >= logging.CRITICAL:
+        return "critical"
+    return "major" if level >= logging.ERROR else "minor"
+
+
+def _name(error: object, route: str, code: Code) -> str:
     if isinstance(error, BaseException):
-        kind, link = type(error).__name__, error.__traceback__
-        while link is not None:
-            frames.append(Frame(link.tb_frame.f_code.co_filename, link.tb_frame.f_code.co_name))
-            link = link.tb_next
-    shown = cut(": ".join(filter(None, (kind, message))), _MAX_MESSAGE)
-    return fingerprint(kind, reversed(frames), message), shown
+        named = name_chain(read_live(error), code)
+    else:
+        named = fingerprint_of("", _text(error))
+    return with_route(named.name, route) if named.needs_route and route else named.name
+
+
+def _message(error: object) -> str:
+    kind = type(error).__name__ if isinstance(error, BaseException) else ""
+    return cut(": ".join(filter(None, (kind, _text(error)[: 2 * _MAX_MESSAGE]))), _MAX_MESSAGE)
+
+
+def _printed(error: object) -> str:
+    if not isinstance(error, BaseException) or error.__traceback__ is None:
+        return ""
+    try:
+        return shortened_stack("".join(traceback.format_exception(error))).encode(errors="replace").decode()
+    except Exception:
+        return ""
+
+
+def _texts(given: object) -> tuple[str, ...]:
+    if isinstance(given, str):
+        return (given,)
+    return tuple(map(_text, given)) if isinstance(given, Iterable) else ()
 
 
 def _text(value: object) -> str:

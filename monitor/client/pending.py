@@ -1,10 +1,19 @@
 """What a client has yet to send. It grows with distinct faults, and not with calls or with an outage."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 MAX_FAULTS = 500
 OVERFLOW = "monitor.client: too many faults"
 _MAX_SLOTS = 256
+
+
+class Example(NamedTuple):
+    """What is sent of a fault's first failure in a batch. The names are those of the event's fields."""
+
+    message: str = ""
+    stack: str = ""
+    route: str = ""
+    trace_id: str = ""
 
 
 class _Run:
@@ -26,17 +35,21 @@ class Pending:
 
     def __init__(self, seconds_per_slot: float) -> None:
         self._width = seconds_per_slot
-        self._firsts: dict[tuple[str, str], tuple[float, str]] = {}
+        self._firsts: dict[tuple[str, str], tuple[float, Example]] = {}
         self._repeats: dict[tuple[str, str], _Run] = {}
         self._slots: dict[float, _Run] = {}
         self.overflowed = False
 
-    def add_failures(self, fault: str, severity: str, message: str, time: float, count: int = 1) -> None:
+    def has(self, fault: str, severity: str) -> bool:
+        """Whether an example of this fault would be of no use."""
+        return (fault, severity) in self._firsts or self.overflowed
+
+    def add_failures(self, fault: str, severity: str, example: Example, time: float, count: int = 1) -> None:
         key = (fault, severity)
         if key not in self._firsts and len(self._firsts) >= MAX_FAULTS:
             key, self.overflowed = (OVERFLOW, severity), True
         if key not in self._firsts:
-            self._firsts[key], count = (time, message), count - 1
+            self._firsts[key], count = (time, example), count - 1
         if count:
             (self._repeats.get(key) or self._repeats.setdefault(key, _Run(time))).add(time, time, count)
 
@@ -51,9 +64,11 @@ class Pending:
     def events(self) -> list[dict[str, Any]]:
         """Without names or ids. Where faults went unnamed, the exposure that they belong to is withheld."""
         events: list[dict[str, Any]] = []
-        for (fault, severity), (time, message) in self._firsts.items():
+        for (fault, severity), (time, example) in self._firsts.items():
             failure = {"type": "failure", "fault": fault, "severity": severity}
-            events.append(failure | {"time": time, "message": message})
+            events.append(
+                failure | {"time": time} | {key: text for key, text in example._asdict().items() if text}
+            )
             if run := self._repeats.get((fault, severity)):
                 events.append(failure | {"start": run.start, "time": run.time, "count": run.amount})
         if not self.overflowed:

@@ -1,6 +1,7 @@
 """The client's thread. One batch is under way at a time, and all that comes meanwhile is tallied."""
 
 import atexit
+import codecs
 import http.client
 import json
 import logging
@@ -11,13 +12,17 @@ import time
 from typing import Any
 from urllib.parse import urlsplit
 
-from monitor.client.pending import MAX_FAULTS, Pending
+from monitor.client.pending import MAX_FAULTS, Example, Pending
 
 log = logging.getLogger("monitor.client")
 _TIMEOUT = 10.0
 _AT_EXIT = 3.0
 _LONGEST_PAUSE = 30.0
 _running: set["Sender"] = set()
+
+# The first connection would import this codec, in the sender's thread. A child that was forked at that moment
+# would inherit the import's lock from a thread that it does not have, and could never send.
+codecs.lookup("idna")
 
 
 class Sender:
@@ -45,7 +50,9 @@ class Sender:
             return
         self._started = True
         # A child of multiprocessing leaves without running atexit.
-        if util := sys.modules.get("multiprocessing.util"):
+        util = sys.modules.get("multiprocessing.util")
+        # Another thread may still be importing it.
+        if util and hasattr(util, "Finalize"):
             util.Finalize(None, _close_all, exitpriority=0)
             # A child that made its client while importing has its finalisers cleared before it runs.
             util.register_after_fork(self, lambda _: util.Finalize(None, _close_all, exitpriority=0))
@@ -80,7 +87,8 @@ class Sender:
             self._wake.clear()
             if self.closed:
                 return
-            if late := bool(batch):
+            late = bool(batch)
+            if late:
                 pause = min(2 * pause, _LONGEST_PAUSE)
             else:
                 batch, pause = self._seal(), min(self._interval, 0.25)
@@ -114,8 +122,9 @@ class Sender:
         """This batch will never be taken. Its failures go again, dated anew, without its exposure."""
         for event in batch:
             if "fault" in event:
-                message, count = event.get("message", ""), event.get("count", 1)
-                self.pending.add_failures(event["fault"], event["severity"], message, time.time(), count)
+                # Without the stack, since the batch may have been too large.
+                example, count = Example(event.get("message", "")), event.get("count", 1)
+                self.pending.add_failures(event["fault"], event["severity"], example, time.time(), count)
 
     def _post(self, batch: list[dict[str, Any]]) -> int | None:
         headers = {"Content-Type": "application/json"}
