@@ -6,7 +6,7 @@ from monitor.feeds.live import otlp
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, writes
 from monitor.server.body import BadBody, read_body
-from monitor.server.deliveries import deliver, note_refusal, summary
+from monitor.server.deliveries import complain, deliver, note_refusal, summary
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
@@ -25,6 +25,18 @@ async def post_traces(request: web.Request) -> web.Response:
     return await _export(request, "otlp-traces", "rejectedSpans")
 
 
+@routes.post("/v1/metrics")
+@writes
+async def post_metrics(request: web.Request) -> web.Response:
+    """SDKs send metrics to the same endpoint unless told not to. They do not retry this answer."""
+    problem = (
+        "relmon takes OTLP traces and logs, not metrics: set OTEL_METRICS_EXPORTER=none, "
+        "or send them to Prometheus and use [[feeds.prometheus]]"
+    )
+    complain(request.app[SITE], "otlp-metrics", problem)
+    return _status(400, problem, otlp.is_json(b"", request.content_type))
+
+
 async def _export(request: web.Request, name: str, rejected_field: str) -> web.Response:
     """The answers of OTLP/HTTP, in the encoding of the request."""
     site = request.app[SITE]
@@ -33,10 +45,8 @@ async def _export(request: web.Request, name: str, rejected_field: str) -> web.R
     except BadBody as error:
         await note_refusal(site, name, str(error), error.head, request.headers)
         return _status(error.status, str(error), otlp.is_json(b"", request.content_type))
-    parsed, as_json = (
-        await deliver(site, name, body, request.headers),
-        otlp.is_json(body, request.content_type),
-    )
+    parsed = await deliver(site, name, body, request.headers)
+    as_json = otlp.is_json(body, request.content_type)
     if parsed.rejected and not parsed.events:
         return _status(400, summary(parsed), as_json)
     if not as_json:

@@ -1,20 +1,21 @@
 """OpenTelemetry logs and traces. Exceptions and failed requests are failures; requests can be exposure."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypeVar
 
+from monitor.events.sighting import listed, trace_hash
+from monitor.feeds.live import otlp_requests as requests
 from monitor.feeds.live import otlp_wire as wire
-from monitor.feeds.live.delivery import Delivery, Place, digest, first, labelled_place, place_of
-from monitor.feeds.live.otlp_wire import LEVELS, Attributes, Log, Span
-from monitor.fingerprint.naming import fingerprint, frames_of, without_values
-from monitor.policy.feeds import Otlp
+from monitor.feeds.live.delivery import Delivery, Place, digest, labelled_place, place_of
+from monitor.feeds.live.otlp_failures import NANO, Failures, seconds
+from monitor.feeds.live.otlp_wire import Attributes, Log, Span
+from monitor.policy.otlp import Otlp
 
 _Item = TypeVar("_Item", Log, Span)
-_NANO = 10**9
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*["}]')
-_OTHER_LEVELS = {"warning": "warn", "critical": "fatal", "severe": "error"}
 
 
 def is_json(body: bytes, content_type: str) -> bool:
@@ -25,101 +26,56 @@ def is_json(body: bytes, content_type: str) -> bool:
 
 
 def read_logs(body: bytes, feed: Otlp, delivery: Delivery) -> None:
+    """Add the failures and heartbeats of a request to `/v1/logs` to `delivery`."""
+    failures = Failures(feed, delivery)
     for resource, logs in _batches(body, "Logs", wire.logs_from_protobuf, wire.log_from_json, feed, delivery):
         place = labelled_place(feed, resource)
         for log in logs:
-            level = _level(log)
-            found = _exception(log.attributes)
-            if found is None and level and LEVELS.index(level) >= LEVELS.index(feed.log_level):
-                found = fingerprint("", (), log.body), log.body
-            if found:
-                fault, message = found
-                name = _in_span(log, fault, log.time) or delivery.content_id(resource, log[:])
-                time = _seconds(log.time, delivery)
-                delivery.failure(place, level or "error", time=time, id=name, fault=fault, message=message)
+            failures.of_log(place, resource, log)
         _alive(place, [log.time for log in logs], delivery)
 
 
 def read_traces(body: bytes, feed: Otlp, delivery: Delivery) -> None:
-    served: dict[Place, dict[object, int]] = {}
+    """Add the failures, heartbeats and requests of a request to `/v1/traces` to `delivery`."""
+    failures = Failures(feed, delivery)
+    whole: dict[Place, dict[tuple[str, str, int], Span]] = defaultdict(dict)
     batches = _batches(body, "Spans", wire.spans_from_protobuf, wire.span_from_json, feed, delivery)
     for resource, spans in batches:
         place = labelled_place(feed, resource)
-        for span, time, fault, message in _failures(spans):
-            name = _in_span(span, fault, time) or delivery.content_id(resource, span[:], fault)
-            delivery.failure(
-                place, "error", time=_seconds(time, delivery), id=name, fault=fault, message=message
-            )
+        for span in spans:
+            failures.of_span(place, resource, span)
+            if span.end and wire.is_request(span.kind, span.parent):
+                whole[place][span.trace, span.span, span.end] = span
         _alive(place, [span.end for span in spans], delivery)
-        if feed.exposure:
-            requests = (span for span in spans if span.kind == wire.SERVER and span.end)
-            served.setdefault(place, {}).update({(one.trace, one.span, one.end): one.end for one in requests})
-    # A sampled span counts as one: the failures of the requests that it stands for were never seen.
-    for place, ends in served.items():
-        if ends:
-            start, end = min(ends.values()) / _NANO, max(ends.values()) / _NANO
-            name = digest(sorted(map(repr, ends)))
-            delivery.add("exposure", place, start=start, time=end, amount=len(ends), id=name)
+    for place, by_id in whole.items():
+        _count_requests(place, list(by_id.values()), feed, delivery)
 
 
-def _failures(spans: list[Span]) -> Iterator[tuple[Span, int, str, str]]:
-    """An exception is recorded by each span that it passes through, and counts at the outermost."""
-    by_id = {(span.trace, span.span): span for span in spans if span.span}
-    raised = [
-        (span, time or span.end, *found)
-        for span in spans
-        for time, attributes in span.events
-        if (found := _exception(attributes))
-    ]
-    faults = {(span.trace, span.span, fault) for span, _, fault, _ in raised}
-    explained: set[int] = set()
-    for span, time, fault, message in raised:
-        inner = span.kind != wire.SERVER and span.parent not in ("", span.span)
-        if not (inner and (span.trace, span.parent, fault) in faults):
-            yield span, time, fault, message
-        outer: Span | None = span
-        while outer and id(outer) not in explained:
-            explained.add(id(outer))
-            outer = by_id.get((outer.trace, outer.parent))
-    for span in spans:
-        if span.failed and span.kind in (wire.SERVER, wire.CONSUMER) and id(span) not in explained:
-            kind = first(span.attributes, ("error.type", "http.response.status_code", "http.status_code"))
-            where = span.name if "http.route" in span.attributes else _without_ids(span.name)
-            yield span, span.end, f"{kind or 'error'}@{where}", f"{span.name} failed"
-
-
-def _without_ids(name: str) -> str:
-    return re.sub(r"[^/\s]+", lambda word: without_values(word[0]), name[:400].partition("?")[0])
-
-
-def _exception(attributes: Attributes) -> tuple[str, str] | None:
-    """The fault and the message of an exception, if the attributes describe one."""
-    kind, message = attributes.get("exception.type", ""), attributes.get("exception.message", "")
-    stack = attributes.get("exception.stacktrace", "")
-    if not (kind or message or stack):
-        return None
-    return fingerprint(kind, frames_of(stack), message), ": ".join(filter(None, (kind, message)))
-
-
-def _in_span(item: Log | Span, fault: str, time: int) -> str | None:
-    """One id for an exception that is both logged and recorded on its span, within the same second."""
-    return digest([item.trace, item.span, fault, time // _NANO]) if item.span.strip("0") else None
-
-
-def _level(log: Log) -> str | None:
-    if 1 <= log.severity <= 4 * len(LEVELS):
-        return LEVELS[(log.severity - 1) // 4]
-    name = log.severity_text.lower()
-    return name if name in LEVELS else _OTHER_LEVELS.get(name)
-
-
-def _seconds(nanoseconds: int, delivery: Delivery) -> float:
-    return nanoseconds / _NANO or delivery.now
+def _count_requests(place: Place, spans: list[Span], feed: Otlp, delivery: Delivery) -> None:
+    """A sampled span counts as one: the failures of the requests that it stands for were never seen."""
+    served = [span for span in spans if span.kind == wire.SERVER]
+    used = [span for span in served if requests.is_use(span, feed.ignore_routes)]
+    name = digest(sorted(repr((span.trace, span.span, span.end)) for span in used))
+    if feed.exposure and used:
+        start, end = min(span.end for span in used) / NANO, max(span.end for span in used) / NANO
+        delivery.add("exposure", place, start=start, time=end, amount=len(used), id=name)
+    if not place.release:
+        return
+    time = min(min(span.end for span in used or spans) / NANO, delivery.now)
+    if served:
+        sampled = any(map(requests.is_sampled, used))
+        delivery.add(
+            "requests", place, time=time, id=name if used else None, served=len(used), sampled=sampled
+        )
+    if feed.handled == "ignore":
+        traces = {span.trace for span in spans if span.trace and requests.has_succeeded(span)}
+        for hashes in listed(sorted(map(trace_hash, traces))):
+            delivery.add("requests", place, time=time, succeeded=hashes)
 
 
 def _alive(place: Place, times: list[int], delivery: Delivery) -> None:
     if times and place.product:
-        delivery.heartbeat(place, min(_seconds(max(times), delivery), delivery.now))
+        delivery.heartbeat(place, min(seconds(max(times), delivery), delivery.now))
 
 
 def _batches(

@@ -1,5 +1,6 @@
 """The parts of an OTLP export request that matter here, from protobuf or from JSON."""
 
+import base64
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -7,18 +8,28 @@ from typing import Any, NamedTuple
 
 from monitor.feeds.live.delivery import array, table, text
 
-SERVER, CONSUMER = 2, 5
-_ERROR = 2
-_KINDS = {"SPAN_KIND_SERVER": SERVER, "SPAN_KIND_CONSUMER": CONSUMER}
+INTERNAL, SERVER, CLIENT, PRODUCER, CONSUMER = range(1, 6)
+UNSET, OK, ERROR = range(3)
+_KINDS = {
+    f"SPAN_KIND_{name}": number
+    for number, name in enumerate(("INTERNAL", "SERVER", "CLIENT", "PRODUCER", "CONSUMER"), INTERNAL)
+}
+_STATUSES = {"STATUS_CODE_OK": OK, "STATUS_CODE_ERROR": ERROR}
 LEVELS = ("trace", "debug", "info", "warn", "error", "fatal")
 _LEVEL_NUMBERS = {f"SEVERITY_NUMBER_{name.upper()}": 4 * rank + 1 for rank, name in enumerate(LEVELS)}
 _NOT_THIS_SIGNAL = "not OTLP protobuf of this signal; check the exporter's endpoint or topic"
+
+_MESSAGE_KEYS = ("message", "msg", "event", "error.message", "error", "text")
+_DEEPEST_VALUE = 4
 
 Attributes = dict[str, str]
 
 
 class Log(NamedTuple):
-    """Times are in nanoseconds, and zero where they are missing or unreadable. Ids are hexadecimal."""
+    """Times are in nanoseconds, and zero where they are missing or unreadable. Ids are hexadecimal or empty.
+
+    The entries of a body that is a map are among the `attributes`, and `body` is then its message.
+    """
 
     time: int
     trace: str
@@ -30,66 +41,140 @@ class Log(NamedTuple):
 
 
 class Span(NamedTuple):
-    """`attributes` are read only of a span that failed."""
+    """`attributes` are read only of a span that has events or may be a whole request."""
 
+    start: int
     end: int
     trace: str
     span: str
     parent: str
     kind: int
     name: str
-    failed: bool
+    status: int
+    trace_state: str
     attributes: Attributes
     events: list[tuple[int, Attributes]]
 
 
 def logs_from_protobuf(body: bytes) -> Iterator[tuple[Attributes, list[Log]]]:
     """Each resource's attributes and records. A ValueError if the body is not such a request."""
-    from opentelemetry.proto.logs.v1.logs_pb2 import LogsData
+    from opentelemetry.proto.logs.v1.logs_pb2 import LogRecord
 
-    for resource in _parsed(LogsData(), body).resource_logs:
-        records = [
-            Log(
-                one.time_unix_nano or one.observed_time_unix_nano,
-                one.trace_id.hex(),
-                one.span_id.hex(),
-                one.severity_number,
-                one.severity_text,
-                one.body.string_value.strip(),
-                _pairs(one.attributes),
-            )
-            for scope in resource.scope_logs
-            for one in scope.log_records
-        ]
+    for resource, items in _resources_in(body):
+        records = [_log_from_protobuf(_parsed(LogRecord(), item)) for item in items]
         if records and not any(one.time or one.body or one.attributes for one in records):
             raise ValueError(_NOT_THIS_SIGNAL)
-        yield _pairs(resource.resource.attributes), records
+        yield resource, records
 
 
 def spans_from_protobuf(body: bytes) -> Iterator[tuple[Attributes, list[Span]]]:
     """Each resource's attributes and spans. A ValueError if the body is not such a request."""
-    from opentelemetry.proto.trace.v1.trace_pb2 import TracesData
+    from opentelemetry.proto.trace.v1.trace_pb2 import Span as SpanMessage
 
-    for resource in _parsed(TracesData(), body).resource_spans:
-        spans = [
-            Span(
-                one.end_time_unix_nano or one.start_time_unix_nano,
-                one.trace_id.hex(),
-                one.span_id.hex(),
-                one.parent_span_id.hex(),
-                one.kind,
-                one.name,
-                failed := one.status.code == _ERROR,
-                _pairs(one.attributes) if failed else {},
-                [(event.time_unix_nano, _pairs(event.attributes)) for event in one.events],
-            )
-            for scope in resource.scope_spans
-            for one in scope.spans
-        ]
+    for resource, items in _resources_in(body):
+        spans = [_span_from_protobuf(_parsed(SpanMessage(), item)) for item in items]
         # Protobuf reads log records as spans without complaint, but finds no ids in them.
         if spans and not any(one.span for one in spans):
             raise ValueError(_NOT_THIS_SIGNAL)
-        yield _pairs(resource.resource.attributes), spans
+        yield resource, spans
+
+
+def _resources_in(body: bytes) -> Iterator[tuple[Attributes, Iterator[bytes]]]:
+    """Each resource's attributes, and its records or spans still encoded.
+
+    Parsing a large request in one call would hold the interpreter's lock, and so the event loop, throughout.
+    """
+    from opentelemetry.proto.resource.v1.resource_pb2 import Resource
+
+    for group in _embedded(memoryview(body), 1):
+        resource = _parsed(Resource(), b"".join(_embedded(group, 1)))
+        items = (bytes(item) for scope in _embedded(group, 2) for item in _embedded(scope, 2))
+        yield _pairs(resource.attributes), items
+
+
+def _embedded(message: memoryview, number: int) -> Iterator[memoryview]:
+    """The messages in field `number` of `message`. The envelopes of logs and of spans are numbered alike."""
+    at = 0
+    while at < len(message):
+        tag, at = _varint(message, at)
+        field, wire_type = divmod(tag, 8)
+        if field == 0 or wire_type not in (0, 1, 2, 5):
+            raise ValueError(_NOT_THIS_SIGNAL)
+        value, at = _varint(message, at) if wire_type in (0, 2) else (0, at)
+        end = at + {0: 0, 1: 8, 2: value, 5: 4}[wire_type]
+        if end > len(message):
+            raise ValueError(_NOT_THIS_SIGNAL)
+        if field == number and wire_type == 2:
+            yield message[at:end]
+        at = end
+
+
+def _varint(message: memoryview, at: int) -> tuple[int, int]:
+    value = 0
+    for place, byte in enumerate(message[at : at + 10]):
+        value |= (byte & 0x7F) << (7 * place)
+        if byte < 0x80:
+            return value, at + place + 1
+    raise ValueError(_NOT_THIS_SIGNAL)
+
+
+def _log_from_protobuf(record: Any) -> Log:
+    body, entries = _body(_plain_from_protobuf(record.body), getattr(record, "event_name", ""))
+    return Log(
+        record.time_unix_nano or record.observed_time_unix_nano,
+        _valid_id(record.trace_id.hex()),
+        _valid_id(record.span_id.hex()),
+        record.severity_number,
+        record.severity_text,
+        body,
+        entries | _pairs(record.attributes),
+    )
+
+
+def _span_from_protobuf(span: Any) -> Span:
+    parent = _valid_id(span.parent_span_id.hex())
+    events = [(event.time_unix_nano, _pairs(event.attributes)) for event in span.events]
+    return Span(
+        span.start_time_unix_nano,
+        span.end_time_unix_nano or span.start_time_unix_nano,
+        _valid_id(span.trace_id.hex()),
+        _valid_id(span.span_id.hex()),
+        parent,
+        span.kind,
+        span.name.strip(),
+        span.status.code,
+        span.trace_state,
+        _pairs(span.attributes) if events or is_request(span.kind, parent) else {},
+        events,
+    )
+
+
+def is_request(kind: int, parent: str) -> bool:
+    """Whether a span is a whole piece of work: a request that is served, a message, or a job."""
+    return kind in (SERVER, CONSUMER) or not parent
+
+
+def _valid_id(hexadecimal: str) -> str:
+    return hexadecimal[:64] if hexadecimal.strip("0") else ""
+
+
+def _body(value: object, event_name: str) -> tuple[str, Attributes]:
+    """A log record's text, and its body's entries if that is a map."""
+    if not isinstance(value, dict):
+        return _shown(value) or event_name, {}
+    entries = {key: _shown(one) for key, one in value.items() if not isinstance(one, dict)}
+    for key, inner in value.items():
+        entries |= {f"{key}.{name}": _shown(one) for name, one in table(inner).items()}
+    message = next(filter(None, map(entries.get, _MESSAGE_KEYS)), None)
+    return message or _shown(value) or event_name, entries
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{key}={_shown(one)}" for key, one in sorted(value.items()))
+    if isinstance(value, list):
+        return " ".join(map(_shown, value))
+    return "" if value is None else str(value).strip()
 
 
 def legible(body: bytes, name: str) -> list[str]:
@@ -112,10 +197,20 @@ def _parsed(message: Any, body: bytes) -> Any:
 
 def _pairs(attributes: Iterable[Any]) -> Attributes:
     return {
-        pair.key: pair.value.string_value.strip()
-        or (str(pair.value.int_value) if pair.value.int_value else "")
+        pair.key: pair.value.string_value.strip() or _shown(_plain_from_protobuf(pair.value))
         for pair in attributes
     }
+
+
+def _plain_from_protobuf(value: Any, depth: int = _DEEPEST_VALUE) -> object:
+    kind = value.WhichOneof("value")
+    if kind is None or depth == 0:
+        return None
+    if kind == "kvlist_value":
+        return {pair.key: _plain_from_protobuf(pair.value, depth - 1) for pair in value.kvlist_value.values}
+    if kind == "array_value":
+        return [_plain_from_protobuf(one, depth - 1) for one in value.array_value.values]
+    return value.bytes_value.decode(errors="replace") if kind == "bytes_value" else getattr(value, kind)
 
 
 def resources(document: object, signal: str) -> list[Any] | None:
@@ -142,29 +237,35 @@ def items_from_json(resource: object, signal: str) -> Iterator[Any]:
 
 def log_from_json(record: dict[str, Any]) -> Log:
     severity = _get(record, "severityNumber")
+    body, entries = _body(_plain_from_json(record.get("body")), text(_get(record, "eventName")) or "")
     return Log(
         _whole(_get(record, "timeUnixNano")) or _whole(_get(record, "observedTimeUnixNano")),
         _id(record, "traceId"),
         _id(record, "spanId"),
         _whole(severity) or _LEVEL_NUMBERS.get(str(severity).rstrip("234"), 0),
         text(_get(record, "severityText")) or "",
-        _value(record.get("body")),
-        _attributes(record),
+        body,
+        entries | _attributes(record),
     )
 
 
 def span_from_json(span: dict[str, Any]) -> Span:
-    failed = table(span.get("status")).get("code") in (_ERROR, str(_ERROR), "STATUS_CODE_ERROR")
+    status, parent = table(span.get("status")).get("code"), _id(span, "parentSpanId")
+    kind = _whole(span.get("kind")) or _KINDS.get(text(span.get("kind")) or "", 0)
+    start = _whole(_get(span, "startTimeUnixNano"))
+    events = [(_whole(_get(one, "timeUnixNano")), _attributes(one)) for one in array(span.get("events"))]
     return Span(
-        _whole(_get(span, "endTimeUnixNano")) or _whole(_get(span, "startTimeUnixNano")),
+        start,
+        _whole(_get(span, "endTimeUnixNano")) or start,
         _id(span, "traceId"),
         _id(span, "spanId"),
-        _id(span, "parentSpanId"),
-        _whole(span.get("kind")) or _KINDS.get(text(span.get("kind")) or "", 0),
+        parent,
+        kind,
         text(span.get("name")) or "",
-        failed,
-        _attributes(span) if failed else {},
-        [(_whole(_get(event, "timeUnixNano")), _attributes(event)) for event in array(span.get("events"))],
+        _whole(status) or _STATUSES.get(text(status) or "", UNSET),
+        text(_get(span, "traceState")) or "",
+        _attributes(span) if events or is_request(kind, parent) else {},
+        events,
     )
 
 
@@ -183,15 +284,29 @@ def _snake_case(name: str) -> str:
 
 def _attributes(holder: object) -> Attributes:
     pairs = map(table, array(table(holder).get("attributes")))
-    return {key: _value(pair.get("value")) for pair in pairs if isinstance(key := pair.get("key"), str)}
+    named = (pair for pair in pairs if isinstance(pair.get("key"), str))
+    return {pair["key"]: _shown(_plain_from_json(pair.get("value"))) for pair in named}
 
 
-def _value(value: object) -> str:
-    return text(_get(value, "stringValue")) or text(_get(value, "intValue")) or text(value) or ""
+def _plain_from_json(value: object, depth: int = _DEEPEST_VALUE) -> object:
+    if not isinstance(value, dict) or depth == 0:
+        return text(value)
+    for name in ("stringValue", "intValue", "boolValue", "doubleValue"):
+        scalar = _get(value, name)
+        if isinstance(scalar, str | int | float):
+            return scalar
+    if entries := array(_get(_get(value, "kvlistValue"), "values")):
+        return {str(_get(one, "key")): _plain_from_json(_get(one, "value"), depth - 1) for one in entries}
+    if items := array(_get(_get(value, "arrayValue"), "values")):
+        return [_plain_from_json(one, depth - 1) for one in items]
+    try:
+        return base64.b64decode(text(_get(value, "bytesValue")) or "").decode(errors="replace")
+    except ValueError:
+        return None
 
 
 def _id(holder: object, name: str) -> str:
-    return (text(_get(holder, name)) or "").lower()
+    return _valid_id((text(_get(holder, name)) or "").lower())
 
 
 def _whole(value: Any) -> int:

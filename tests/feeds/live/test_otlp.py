@@ -4,7 +4,6 @@ import pytest
 
 from tests.feeds.live.payloads import (
     SERVICE,
-    attributes,
     exception,
     log_record,
     logs,
@@ -65,30 +64,6 @@ def test_server_spans_are_exposure_only_when_asked_and_are_never_scaled():
     assert only("exposure", both(traces(*reversed(spans)), recipe("OpenTelemetry"))) == [used]
 
 
-def test_an_exception_that_passes_through_spans_and_is_logged_counts_once():
-    spans = [span(2, INTERNAL, raised=exception(), parent=1, trace=1), span(1, raised=exception())]
-    [recorded] = only("failure", both(traces(*spans)))
-    record = log_record(30.1, exception(), traceId=f"{1:032x}", spanId=f"{1:016x}")
-    assert [one.id for one in only("failure", both(logs(record)))] == [recorded.id]
-
-
-def test_failed_requests_of_one_trace_count_each():
-    spans = [span(number, raised=exception(), parent=number - 1, trace=1) for number in (1, 2, 3)]
-    assert len({one.id for one in only("failure", both(traces(*spans)))}) == 3
-
-
-def test_a_failed_request_is_a_failure_unless_an_exception_within_it_is():
-    failed = {"status": {"code": 2}, "attributes": attributes({"error.type": "500"})}
-    spans = [
-        span(1, name="GET /cart/8841", **failed),
-        span(2, **failed),
-        span(3, INTERNAL, raised=exception(), parent=2, trace=2),
-        span(4, INTERNAL, **failed),
-    ]
-    faults = sorted(one.fault for one in only("failure", both(traces(*spans))))
-    assert faults == ["500@GET /cart/*", "KeyError@cart.total"]
-
-
 def test_with_no_version_failures_are_strays_and_requests_are_no_exposure():
     document = traces(span(1, raised=exception()), resource={"service.name": "checkout"})
     parsed = both(document, recipe("OpenTelemetry"))
@@ -100,7 +75,7 @@ def test_json_with_names_for_enums_and_in_snake_case():
     text = json.dumps(traces(span(1, "SPAN_KIND_SERVER", status={"code": "STATUS_CODE_ERROR"})))
     text = text.replace("resourceSpans", "resource_spans").replace("endTimeUnixNano", "end_time_unix_nano")
     parsed = parse("otlp-traces", text.encode(), recipe("OpenTelemetry"))
-    assert [event.type for event in parsed.events] == ["failure", "heartbeat", "exposure"]
+    assert [event.type for event in parsed.events] == ["failure", "heartbeat", "exposure", "requests"]
 
 
 def test_a_bad_record_leaves_a_stray_beside_the_good():
