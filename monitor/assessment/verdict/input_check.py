@@ -30,15 +30,26 @@ def verdict_of(
     lineage: Lineage, release: ReleaseLedger, conditions: Conditions, live: bool
 ) -> tuple[Verdict, Check, int]:
     """The verdict, what there is to say of the input, and the number of strays that would change it."""
+    forced, check = check_input(lineage, release, conditions)
+    if forced or not conditions.met:
+        return forced or ("unknown" if conditions.policy.mtbf is None else "not_ready"), check, 0
+    forced, check, strays = check_strays(lineage, release, conditions, live)
+    return forced or "ready", check, strays
+
+
+def check_input(
+    lineage: Lineage, release: ReleaseLedger, conditions: Conditions
+) -> tuple[Verdict | None, Check]:
+    """The verdict that a flaw in the input forces, if it has one, and what there is to say of it."""
     policy, quiet = conditions.policy, quiet_sources(lineage, release)
     if lost := release.lost + lineage.product.lost:
         reason = (
             f"{counted(lost, 'event')} went over a limit and were not counted: see docs/limits.md, "
             "and send fingerprints and names without ids or times in them"
         )
-        return "not_ready", _input(False, reason), 0
+        return "not_ready", _input(False, reason)
     if conditions.snapshot.exposure.total == 0:
-        return "unknown", _input(False, _no_exposure(release, policy.exposure_sources)), 0
+        return "unknown", _input(False, _no_exposure(release, policy.exposure_sources))
     if quiet:
         never = lineage.product.last_heard(quiet[0], release.key.stage) is None
         silence = (
@@ -48,19 +59,20 @@ def verdict_of(
             f"the required feed {quoted(quiet[0])} {silence} while exposure arrives, "
             "so failures may be missing: check the feed, or have it send heartbeats"
         )
-        return "unknown", _input(False, reason), 0
-    if policy.mtbf is None or not conditions.met:
-        return (
-            "unknown" if policy.mtbf is None else "not_ready",
-            _input(True, "No feed is known to be missing"),
-            0,
-        )
-    strays = lineage.strays(release)
+        return "unknown", _input(False, reason)
+    return None, _input(True, "No feed is known to be missing")
+
+
+def check_strays(
+    lineage: Lineage, release: ReleaseLedger, conditions: Conditions, live: bool
+) -> tuple[Verdict | None, Check, int]:
+    """The same for a release that meets every condition, with the number of strays that would change that."""
+    policy, strays = conditions.policy, lineage.strays(release)
     if (
         not strays
         or replace(conditions, snapshot=read(lineage.product, release, policy.exposure_sources, strays)).met
     ):
-        return "ready", _input(True, "No feed is known to be missing"), 0
+        return None, _input(True, "No feed is known to be missing"), 0
     tables = [one.faults.rows() for one in strays]
     counts = [int(rows[rows[:, LAST] >= release.first - STRAY_REACH, COUNT].sum()) for rows in tables]
     _, name, stage = strays[counts.index(max(counts))].key
@@ -72,7 +84,7 @@ def verdict_of(
     found = counted(sum(counts), "stray failure")
     reason = f"{found} ({where}) would change the verdict if counted against this release"
     if (policy.strays or ("hold" if live else "warn")) == "warn":
-        return "ready", _input(True, reason), sum(counts)
+        return None, _input(True, reason), sum(counts)
     action = "send that release's exposure, or send them under the right name and retire it"
     return "unknown", _input(False, f"{reason}: {action if name else 'triage their faults'}"), sum(counts)
 
