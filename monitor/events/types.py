@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
 from pydantic.dataclasses import dataclass
 from pydantic_core import core_schema
+from typing_extensions import TypedDict
 
 from monitor.events.sighting import Sighting
 
@@ -143,11 +144,47 @@ class Failure(_Failed, _OfRelease):
     type: Literal["failure"] = "failure"
 
 
+class Refusal(TypedDict, total=False):
+    """What could be read of something that was refused, by which its corrected copy is known."""
+
+    release: Name
+    stage: Name
+    severity: Severity
+    time: Amount
+    """When it says that it happened."""
+    guessed: Annotated[bool, Field(strict=True)]
+    """`time` was read in another unit, or without a zone."""
+    key: Name
+    """It had no id, and this tells it from others."""
+    unread: Annotated[bool, Field(strict=True)]
+    """It stands for input that was not read, and so for any number of failures."""
+    witness: Name
+    """With `unread`: a hash of the event at `time`, whose arrival shows that the input was sent again."""
+
+
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
 class Stray(_Failed, _Base):
     """A failure of the product whose release is not known. It holds any release that it could belong to."""
 
     type: Literal["stray"] = "stray"
+    refusal: Refusal | None = None
+    """Written by relmon on the stray that a refused event leaves."""
+
+
+@dataclass(frozen=True, kw_only=True, config=_CONFIG)
+class Alert(_Base):
+    """An alert was firing at `time`, or had been resolved by then. While it fires it holds its release."""
+
+    type: Literal["alert"] = "alert"
+    release: Name | None = None
+    """Without it, the alert holds every release of the product."""
+    stage: Name = DEFAULT_STAGE
+    fault: Fingerprint
+    """The alert's name. `id` tells alerts of one name apart."""
+    firing: Annotated[bool, Field(strict=True)] = True
+    since: Time | None = None
+    """When it began to fire, or stopped."""
+    severity: Severity = "major"
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -196,6 +233,8 @@ class Heartbeat(_Base):
     type: Literal["heartbeat"] = "heartbeat"
     stage: Name | None = None
     """Without it, the heartbeat holds for every stage."""
+    start: Time | None = None
+    """The feed was alive all the way from `start` to `time`."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -227,6 +266,8 @@ class Restore(_OfRelease):
     """What `relmon export` writes of a release that no other event can say."""
 
     type: Literal["restore"] = "restore"
+    format: Annotated[int, Field(strict=True, ge=1, le=255)] = 1
+    """The format of the export. Format 1 says only when each feed was last heard."""
     seen: Hashes = ""
     """Hashes of the ids that were remembered."""
     lost: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
@@ -248,8 +289,8 @@ class Requests(_OfRelease):
     """Hashes of the traces whose exceptions are no failures, unless they are in a request that failed."""
 
 
-Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore | Requests
+Event = Failure | Exposure | Triage | Change | Heartbeat | Release | Stray | Restore | Requests | Alert
 TYPES: dict[str, type[Event]] = {
     kind.type: kind
-    for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore, Requests)
+    for kind in (Failure, Exposure, Triage, Change, Heartbeat, Release, Stray, Restore, Requests, Alert)
 }

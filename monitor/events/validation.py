@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -11,13 +11,15 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from monitor.events.types import MAX_FINGERPRINT, MAX_TIME, TYPES, Event, Stray
+from monitor.events.types import MAX_FINGERPRINT, MAX_TIME, TYPES, Event
 
 # Clocks drift and zones get mixed up; anything further ahead is a mistake.
 MAX_AHEAD = 86_400.0
+CLOCK_SKEW = 60.0
 MAX_FAULTS = 500_000
 
 FIELDS = {name: frozenset(field.name for field in fields(kind)) for name, kind in TYPES.items()}
+_UNITS = {10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
 _EXAMPLES = {
     "product": '"checkout"',
     "release": '"4.2.0"',
@@ -38,27 +40,51 @@ class EventError(ValueError):
 
 
 def validate(data: object, now: float) -> Event:
-    """The event that `data`, a decoded JSON object, stands for. Unknown fields are ignored."""
+    """The event that a decoded JSON object stands for. Unknown fields are ignored.
+
+    Args:
+        data: The object.
+        now: The present, in Unix seconds. A triage or heartbeat dated over a minute later is dated `now`:
+            nobody can vouch for the future.
+
+    Raises:
+        EventError: With the field that is wrong, and how to put it right.
+
+    >>> validate({"type": "heartbeat", "product": "shop", "time": "2026-03-02T10:00:00Z"}, 2e9).time
+    1772445600.0
+    """
     try:
         event = _validator(data["type"])(data)  # type: ignore[index]
     except (ValidationError, KeyError, TypeError):
         event = _validate_leniently(data)
+    _check_together(event)
+    return event if event.time <= now + CLOCK_SKEW else _dated_ahead(event, now)
+
+
+def _check_together(event: Event) -> None:
+    """The rules that span fields."""
+    if event.type == "exposure":
+        if event.start is None and event.running:
+            raise EventError("start", "a running total needs the time at which it started")
+    elif event.type == "failure" or event.type == "stray":
+        if event.fault is None and event.count > MAX_FAULTS:
+            problem = f"over the limit of {MAX_FAULTS:,} faults a release; name the fault that repeats"
+            raise EventError("count", problem)
+    elif event.type == "triage" and event.status is None and event.severity is None:
+        raise EventError("status", "missing; add open, fixed, accepted, duplicate or invalid, or a severity")
+    elif event.type != "heartbeat":
+        return
+    if event.start is not None and event.start > event.time:
+        raise EventError("start", "it is later than time; swap them, or leave start out")
+
+
+def _dated_ahead(event: Event, now: float) -> Event:
     if event.time > now + MAX_AHEAD:
         day = datetime.fromtimestamp(event.time, UTC).date()
         raise EventError("time", f"{day} is far in the future (over a day ahead); check the sender's clock")
-    if event.type == "failure" or event.type == "exposure" or event.type == "stray":
-        if event.start is not None and event.start > event.time:
-            raise EventError("start", "it is later than time; swap them, or leave start out")
-        if event.type == "exposure":
-            if event.running and event.start is None:
-                raise EventError("start", "a running total needs the time at which it started")
-        elif event.count > MAX_FAULTS and event.fault is None:
-            raise EventError(
-                "count", f"over the limit of {MAX_FAULTS:,} faults a release; name the fault that repeats"
-            )
-    elif event.type == "triage" and event.status is None and event.severity is None:
-        raise EventError("status", "missing; add open, fixed, accepted, duplicate or invalid, or a severity")
-    return event
+    if event.type == "heartbeat":
+        return replace(event, time=now, start=event.start and min(event.start, now))
+    return replace(event, time=now) if event.type == "triage" else event
 
 
 def unknown_fields(data: Mapping[str, object], event: Event) -> set[str]:
@@ -66,23 +92,9 @@ def unknown_fields(data: Mapping[str, object], event: Event) -> set[str]:
     return data.keys() - FIELDS[event.type]
 
 
-def stray_for(data: object, now: float) -> Stray | None:
-    """What a rejected event leaves behind if it may have been a failure, so that it is not forgotten."""
-    if not isinstance(data, dict):
-        return None
-    data = _tidied(data)
-    if isinstance(kind := data.get("type"), str) and kind in TYPES.keys() - {"failure", "stray"}:
-        return None
-    product = data.get("product")
-    kept: dict[str, object] = {"product": str(product) if type(product) in (int, float) else product}
-    # Its own time may be the very thing that is wrong, and the present is the cautious guess.
-    kept |= {"type": "stray", "time": now}
-    stray = None
-    for name in ("type", "id", "fault", "count", "severity", "message"):
-        with suppress(EventError):
-            trial = {name: data.get(name)} | kept
-            stray, kept = validate(trial, now), trial
-    return stray if isinstance(stray, Stray) else None
+def time_factor(number: float) -> int | None:
+    """1,000 if a Unix time is in milliseconds by its size, and so on down to nanoseconds. Else None."""
+    return next((factor for factor in _UNITS if 1e8 * factor <= number <= MAX_TIME * factor), None)
 
 
 @cache
@@ -94,7 +106,7 @@ def _validator(name: str) -> Callable[[object], Event]:
 def _validate_leniently(data: object) -> Event:
     if not isinstance(data, dict):
         raise EventError(None, f'an event is a JSON object with a "type", not {_shown(data)}')
-    data = _tidied(data)
+    data = tidied(data)
     if not isinstance(kind := data.get("type"), str) or kind not in TYPES:
         cause = "missing" if kind is None else f"{_shown(kind)} is not a type of event"
         raise EventError("type", f"{cause}; use failure, exposure, triage, change, heartbeat or release")
@@ -106,7 +118,7 @@ def _validate_leniently(data: object) -> Event:
         raise EventError(name, _explain(name or "", data.get(name or ""), first)) from None
 
 
-def _tidied(data: dict[str, Any]) -> dict[str, Any]:
+def tidied(data: dict[str, Any]) -> dict[str, Any]:
     """Other spellings of the same thing: null for absent, 17 for "17" as an id, 2.0 for 2, capitals."""
     tidy = {name: value for name, value in data.items() if value is not None and value != ""}
     for name, value in tidy.items():
@@ -151,9 +163,9 @@ def _explain_time(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         if value < 0:
             return f"{_shown(value)} is negative; {fix}"
-        for unit, factor in (("milliseconds", 10**3), ("microseconds", 10**6), ("nanoseconds", 10**9)):
-            if 1e8 * factor <= value <= MAX_TIME * factor:
-                return f"{_shown(value)} looks like {unit}; divide it by {factor} to get Unix seconds"
+        if factor := time_factor(value):
+            unit = _UNITS[factor]
+            return f"{_shown(value)} looks like {unit}; divide it by {factor} to get Unix seconds"
         return f"{_shown(value)} is far in the future; {fix}"
     with suppress(ValueError, TypeError):
         moment = datetime.fromisoformat(value)  # type: ignore[arg-type]

@@ -27,7 +27,9 @@ _MARGIN = 16
 _MOST_LARGE_LEVELS = 24
 _MOST_RETRIES = 8
 _DECODER = json.JSONDecoder()
-_GAP = re.compile(r"(?:[\s,\x1a\x1e\ufeff]{1,65536}|```\w*|(?://|#).*){1,64}+")
+_GAP = re.compile(r"[\s,\x1a\x1e\ufeff]{1,65536}")
+# People annotate files. In a request, a line that begins like a comment is damage.
+_GAP_IN_FILE = re.compile(rf"(?:{_GAP.pattern}|```\w*|(?://|#).*){{1,64}}+")
 _SPACE = re.compile(r"[ \t\r\n]*")
 _TOO_DEEP = "nested too deeply; send flatter JSON"
 
@@ -60,7 +62,7 @@ class ScanError(ValueError):
 
 
 def scan(chunks: Iterable[str], limit: int) -> Iterator[Scanned]:
-    """The values of a text. Arrays at the top are opened, and their members given one by one.
+    """The values of a file, comments aside. Arrays at the top are opened, and their members given one by one.
 
     Args:
         chunks: The text, in parts of any size. Only about twice `limit` is held at a time.
@@ -72,14 +74,14 @@ def scan(chunks: Iterable[str], limit: int) -> Iterator[Scanned]:
     >>> [found.value for found in scan(['{"a": 1}\\n[2,', " 3]"], 100)]
     [{'a': 1}, 2, 3]
     """
-    return _Scanner(chunks, limit).values()
+    return _Scanner(chunks, limit, _GAP_IN_FILE).values()
 
 
 def scan_body(body: bytes) -> Iterator[Scanned]:
     """As `scan`, for a request body or a record in any encoding. It never raises: errors come as `Broken`."""
     text, last = text_of(body), None
     try:
-        for last in scan([text], len(text)):
+        for last in _Scanner([text], len(text), _GAP).values():
             yield last
     except ScanError as error:
         already_said = error.line is None and last is not None and isinstance(last.value, Broken)
@@ -222,7 +224,8 @@ class _ValueReader:
 class _Scanner:
     """Holds a window of the text, which is read up to `_at`."""
 
-    def __init__(self, chunks: Iterable[str], limit: int) -> None:
+    def __init__(self, chunks: Iterable[str], limit: int, gap: re.Pattern[str]) -> None:
+        self._gap = gap
         self._chunks = iter(chunks)
         self._limit = limit
         self._text, self._at, self._ended = "", 0, False
@@ -270,7 +273,7 @@ class _Scanner:
     def _pass_punctuation(self) -> bool:
         """Move past a gap, or a bracket of an array at the top. False if a value comes next."""
         text, at = self._text, self._at
-        if gap := _GAP.match(text, at):
+        if gap := self._gap.match(text, at):
             if "\n" in gap[0] or not self._arrays:
                 self._indent = re.sub(r"[^ \t]", "", gap[0].rpartition("\n")[2])
             self._move(gap.end())

@@ -1,145 +1,167 @@
 """relmon's own events: one JSON object, an array of them, or JSON Lines."""
 
-import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 
 import orjson
 
-from monitor.events.validation import stray_for
-from monitor.feeds.parsed import MAX_BODY, Parsed, Rejected
+from monitor.events import Event, Stray
+from monitor.events.refusals import (
+    NO_PRODUCT,
+    is_unread,
+    may_be_failure,
+    stray_of_good,
+    unread_stray,
+    with_witness,
+)
+from monitor.feeds.json_scanner import AT_ONCE, EMPTY, Broken, Scanned, scan_body
+from monitor.feeds.parsed import MAX_BODY, MAX_REJECTED, Parsed, Rejected
 
-# orjson's own limit.
-MAX_DEPTH = 1024
-MAX_REJECTED = 10_000
-
-_DECODER = json.JSONDecoder()
-_GAP = re.compile(r"\s*")
-_SEPARATOR = re.compile(r"[\s,]*")
-_PRODUCT = re.compile(r'"(product|type|severity)"\s*:\s*"([^"\\]{1,256})"')
-
-
-def parse(body: bytes, now: float, into: Parsed | None = None) -> Parsed:
-    """The events in `body`, added to `into` if given. It never raises: what is wrong goes to `rejected`."""
-    parsed = Parsed() if into is None else into
-    if len(body) > MAX_BODY:
-        problem = f"over the limit of {MAX_BODY // 2**20} MiB; send it in smaller parts"
-        parsed.rejected.append(_unreadable(problem, None, body[:65_536].decode(errors="replace"), now))
-        return parsed
-    try:
-        document = orjson.loads(body)
-    except orjson.JSONDecodeError:
-        _parse_text(body, now, parsed)
-        return parsed
-    if type(document) is not list:
-        parsed.add(document, now, 1)
-        return parsed
-    before = len(parsed.rejected)
-    _add_array(document, now, parsed, 1)
-    if len(parsed.rejected) > before:
-        _find_lines(body.decode(), parsed, before)
-    return parsed
-
-
-def _add_array(document: list[object], now: float, parsed: Parsed, line: int) -> None:
-    limit = len(parsed.rejected) + MAX_REJECTED
-    for item, data in enumerate(document, 1):
-        parsed.add(data, now, line, item)
-        if len(parsed.rejected) >= limit:
-            rest = document[item:]
-            stray = next(filter(None, (stray_for(data, now) for data in rest[:MAX_REJECTED])), None)
-            parsed.rejected.append(Rejected(_GAVE_UP, line=line, item=item + 1, data=rest, stray=stray))
-            return
-
-
+FEED = "events"
+# Of a request that is refused whole, this many failures of a product leave a stray each.
+MAX_STRAYS = 1000
+_MOST_PRODUCTS = 1000
+_TEXT_FIELD = re.compile(r'"(type|product|release|stage|id|fault|severity|time)"\s*:\s*"([^"\\]{1,1024})"')
+_NUMERIC_TIME = re.compile(r'"time"\s*:\s*([0-9.]{1,24})\s*[,}]')
+_TOO_LARGE = f"over the limit of {MAX_BODY // 2**20} MiB; send it in smaller parts"
 _GAVE_UP = f"not read from here on, after {MAX_REJECTED:,} bad events; fix those and send the rest again"
 
 
-def _find_lines(text: str, parsed: Parsed, first: int) -> None:
-    """Give the rejected members of one array the lines on which they start."""
-    wanted = {rejected.item: index for index, rejected in enumerate(parsed.rejected[first:], first)}
-    for item, line in enumerate(_member_lines(text), 1):
-        if (index := wanted.pop(item, None)) is not None:
-            parsed.rejected[index] = replace(parsed.rejected[index], line=line)
-        if not wanted:
-            return
+def parse(body: bytes, now: float, into: Parsed | None = None) -> Parsed:
+    """The events in a request body or a Kafka record. It never raises: what is wrong goes to `rejected`.
+
+    Args:
+        now: The present, in Unix seconds.
+        into: Where to add them, in place of a new result.
+
+    >>> [str(bad) for bad in parse(b'{"type": "heartbeat", "time": 0}', 2e9).rejected]
+    ['line 1, product: missing or empty; add it, as in "product": "checkout"']
+    """
+    parsed = Parsed() if into is None else into
+    if len(body) > MAX_BODY:
+        _reject_unread(_TOO_LARGE, None, body[:AT_ONCE].decode(errors="replace"), now, parsed)
+    elif not _parse_at_once(body, now, parsed):
+        _parse_values(body, now, parsed)
+    return parsed
 
 
-def _member_lines(text: str) -> Iterator[int]:
-    line, counted, at = 1, 0, text.index("[") + 1
-    while True:
-        at = _skip(_SEPARATOR, text, at)
-        line, counted = line + text.count("\n", counted, at), at
-        yield line
-        try:
-            at = _DECODER.raw_decode(text, at)[1]
-        except (ValueError, RecursionError):
-            return
+def strays_of_refused(parsed: Parsed, now: float) -> list[Stray]:
+    """What a request leaves of which nothing is stored: a stray for each failure in it, good or bad.
+
+    One stray stands for a product's failures past `MAX_STRAYS`. Like any stray for unread input, it ends when
+    the product's last good event is sent again.
+    """
+    by_product: dict[str, list[Stray]] = {}
+    for stray in parsed.strays():
+        by_product.setdefault(stray.product, []).append(stray)
+    for event in parsed.events:
+        if event.type == "failure" or event.type == "stray":
+            held = by_product.setdefault(event.product, [])
+            if len(held) <= MAX_STRAYS:
+                held.append(parsed.numbered(stray_of_good(event, now)))
+
+    strays, last_good = [], _last_good(parsed.events)
+    for product, held in by_product.items():
+        strays += held[:MAX_STRAYS]
+        if len(held) > MAX_STRAYS:
+            problem = f"a request with over {MAX_STRAYS:,} failures was refused"
+            strays += filter(None, [unread_stray(product, FEED, problem, now)])
+    return [
+        with_witness(stray, last_good[stray.product])
+        if is_unread(stray) and stray.product in last_good
+        else stray
+        for stray in strays
+    ]
 
 
-def _parse_text(body: bytes, now: float, parsed: Parsed) -> None:
-    """Several documents in a row, or one that strict JSON refuses (NaN, a BOM, a broken line)."""
-    try:
-        text = body.decode(json.detect_encoding(body))
-    except UnicodeDecodeError:
-        # A message in a legacy encoding must not cost the failure that it describes.
-        text = body.decode("utf-8-sig", errors="replace")
-    at, line, limit = _skip(_GAP, text, 0), 1, len(parsed.rejected) + MAX_REJECTED
-    if at == len(text):
-        parsed.rejected.append(Rejected("it is empty; send an event, an array of them, or JSON Lines"))
-    counted = 0
-    while at < len(text):
-        line, counted = line + text.count("\n", counted, at), at
-        if len(parsed.rejected) >= limit:
-            parsed.rejected.append(_unreadable(_GAVE_UP, line, text[at:], now))
-            return
-        at = _skip(_GAP, text, _parse_next(text, at, line, now, parsed))
-
-
-def _parse_next(text: str, at: int, line: int, now: float, parsed: Parsed) -> int:
-    """Take the document that starts at `at`, and return where it ends."""
-    end = text.find("\n", at)
-    end = len(text) if end < 0 else end
-    try:
-        document = orjson.loads(text[at:end])
-    except orjson.JSONDecodeError:
-        # A line that the next one follows with an event of its own is broken, not the start of a longer one.
-        alone = text.startswith("{", end + 1) and not text.startswith("[", at)
-        try:
-            document, length = _DECODER.raw_decode(text[at:end] if alone else text[at:])
-            end = at + length
-        except (ValueError, RecursionError) as error:
-            if not alone and (end := text.find("\n{", at)) < 0:
-                end = len(text)
-            problem, offset = _syntax(error)
-            parsed.rejected.append(_unreadable(problem, line + offset, text[at:end], now))
-            return end
-    if isinstance(document, list):
-        before = len(parsed.rejected)
-        _add_array(document, now, parsed, line)
-        if len(parsed.rejected) > before:
-            _find_lines("\n" * (line - 1) + text[at:end], parsed, before)
+def parse_head(head: bytes, problem: str, now: float) -> Parsed:
+    """What can be made of the start of a request whose rest cannot be had, for the reason `problem`."""
+    parsed = parse(head[:MAX_BODY], now)
+    if parsed.events and parsed.rejected and isinstance(parsed.rejected[-1].data, str):
+        # The event in which it breaks off is part of the rest.
+        parsed.rejected.pop()
+    if parsed.events:
+        _reject_for(_last_good(parsed.events), Rejected(problem), now, parsed)
     else:
-        parsed.add(document, now, line)
-    return end
+        parsed = Parsed()
+        _reject_unread(problem, None, head[:AT_ONCE].decode(errors="replace"), now, parsed)
+    return parsed
 
 
-def _syntax(error: Exception) -> tuple[str, int]:
-    if isinstance(error, json.JSONDecodeError):
-        cause = error.msg.removesuffix(" at").lower()
-        return f"not valid JSON ({cause} at column {error.colno}); send whole JSON objects", error.lineno - 1
-    if isinstance(error, RecursionError):
-        return f"nested too deeply (the limit is {MAX_DEPTH:,} levels); an event is a flat object", 0
-    return "it holds a number too long to read; shorten it", 0
+def _last_good(events: Iterable[Event]) -> dict[str, Event]:
+    return {event.product: event for event in events if event.type != "stray" or event.refusal is None}
 
 
-def _unreadable(problem: str, line: int | None, text: str, now: float) -> Rejected:
-    """A cut-off failure often still names its product, which then has a stray."""
-    legible = dict(reversed(_PRODUCT.findall(text[:65_536])))
-    return Rejected(problem, line=line, data=text, stray=stray_for(legible, now))
+def _parse_at_once(body: bytes, now: float, parsed: Parsed) -> bool:
+    """The quick way, for one small and well-formed document. False if it has to be scanned."""
+    if len(body) > AT_ONCE:
+        return False
+    try:
+        document = orjson.loads(body)
+    except orjson.JSONDecodeError:
+        return False
+    if type(document) is not list:
+        parsed.add(document, now, 1)
+        return True
+    members = Parsed(unknown=parsed.unknown)
+    for data in document:
+        members.add(data, now)
+        if members.rejected:
+            # Only the scanner knows on which line a member stands.
+            return False
+    parsed.events += members.events
+    return True
 
 
-def _skip(gap: re.Pattern[str], text: str, at: int) -> int:
-    match = gap.match(text, at)
-    return match.end() if match else at
+def _parse_values(body: bytes, now: float, parsed: Parsed) -> None:
+    before, most = len(parsed.events), len(parsed.rejected) + MAX_REJECTED
+    for found in scan_body(body):
+        if len(parsed.rejected) >= most:
+            products = {event.product for event in (*parsed.events[before:], *parsed.strays())}
+            _reject_for(products, Rejected(_GAVE_UP, line=found.line, item=found.item), now, parsed)
+            return
+        if isinstance(found.value, Broken):
+            _reject_broken(found, now, parsed)
+        else:
+            parsed.add(found.value, now, found.line, found.item)
+
+
+def _reject_broken(found: Scanned, now: float, parsed: Parsed) -> None:
+    """One cut-off failure often still says enough to be known when it comes again."""
+    broken: Broken = found.value
+    line, pairs = found.line + broken.lines_in, _TEXT_FIELD.findall(broken.text, 0, AT_ONCE)
+    legible: dict[str, Any] = dict(pairs)
+    is_one_event = len(legible) == len(pairs) and len(broken.text) <= AT_ONCE
+    if time := _NUMERIC_TIME.search(broken.text, 0, AT_ONCE):
+        legible["time"] = time[1]
+    was_closed = broken.text.rstrip().endswith("}")
+
+    is_other_type = is_one_event and not may_be_failure(legible) and found.item is None
+    if is_other_type or broken.problem == EMPTY:
+        parsed.rejected.append(Rejected(broken.problem, line=line, data=broken.text))
+    elif is_one_event and may_be_failure(legible) and not legible.keys().isdisjoint(("id", "fault", "time")):
+        stray, orphan = parsed.left_by(legible, now)
+        if stray and "severity" not in legible and not was_closed:
+            stray = replace(stray, severity="critical")
+        parsed.rejected.append(Rejected(broken.problem, None, line, None, broken.text, stray, orphan))
+    else:
+        _reject_unread(broken.problem, line, broken.text, now, parsed)
+
+
+def _reject_unread(problem: str, line: int | None, text: str, now: float, parsed: Parsed) -> None:
+    products = {value for name, value in _TEXT_FIELD.findall(text, 0, AT_ONCE) if name == "product"}
+    _reject_for(products, Rejected(problem, line=line, data=text[:AT_ONCE]), now, parsed)
+
+
+def _reject_for(products: Iterable[str], rejected: Rejected, now: float, parsed: Parsed) -> None:
+    """File input that was not read, with a stray for each of `products`."""
+    named = islice(sorted(products), _MOST_PRODUCTS)
+    strays = [stray for one in named if (stray := unread_stray(one, FEED, rejected.problem, now))]
+    if strays:
+        parsed.rejected.append(replace(rejected, stray=strays[0]))
+        parsed.events += strays[1:]
+    else:
+        parsed.rejected.append(replace(rejected, orphan=unread_stray(NO_PRODUCT, FEED, rejected.problem, now)))

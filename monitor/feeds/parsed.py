@@ -1,17 +1,26 @@
 """What a feed makes of one request body or Kafka record."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 from monitor.events import Event, EventError, Stray, validate
-from monitor.events.validation import FIELDS, stray_for, unknown_fields
+from monitor.events.refusals import NO_PRODUCT, stray_for
+from monitor.events.validation import FIELDS, unknown_fields
 
 MAX_BODY = 16 * 2**20
+MAX_REJECTED = 10_000
 MAX_UNKNOWN = 20
+# An object that names no product is taken for a failure only if it has one of these.
+_SIGNS_OF_FAILURE = ("type", "fault", "severity", "message", "release")
 
 
 @dataclass(frozen=True)
 class Rejected:
-    """An event that could not be taken, where it stood, and the stray that it leaves if it is dropped."""
+    """An event that could not be taken, where it stood, and the stray that it leaves if it is dropped.
+
+    If it may have been a failure but names no product, it has an `orphan` in place of a `stray`.
+    """
 
     problem: str
     field: str | None = None
@@ -19,6 +28,7 @@ class Rejected:
     item: int | None = None
     data: object = None
     stray: Stray | None = None
+    orphan: Stray | None = None
 
     def __str__(self) -> str:
         places = (self.line and f"line {self.line}", self.item and f"event {self.item}", self.field)
@@ -33,15 +43,37 @@ class Parsed:
     events: list[Event] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     unknown: set[str] = field(default_factory=set)
+    _copies: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
 
     def add(self, data: object, now: float, line: int | None = None, item: int | None = None) -> None:
         """Validate one decoded event, and file it as good or bad."""
         try:
             event = validate(data, now)
         except EventError as error:
-            self.rejected.append(Rejected(error.problem, error.field, line, item, data, stray_for(data, now)))
+            stray, orphan = self.left_by(data, now)
+            self.rejected.append(Rejected(error.problem, error.field, line, item, data, stray, orphan))
             return
         self.events.append(event)
         assert isinstance(data, dict)
         if not FIELDS[event.type].issuperset(data) and len(self.unknown) < MAX_UNKNOWN:
             self.unknown.update(str(name)[:64] for name in sorted(unknown_fields(data, event))[:MAX_UNKNOWN])
+
+    def left_by(self, data: object, now: float) -> tuple[Stray | None, Stray | None]:
+        """The stray that a rejected event leaves, or else its orphan."""
+        if stray := stray_for(data, now):
+            return self.numbered(stray), None
+        if isinstance(data, dict) and not data.keys().isdisjoint(_SIGNS_OF_FAILURE):
+            orphan = stray_for(data | {"product": NO_PRODUCT}, now)
+            return None, orphan and self.numbered(orphan)
+        return None, None
+
+    def numbered(self, stray: Stray) -> Stray:
+        """Equal failures with no id are as many failures, so their strays get different keys."""
+        if stray.refusal is None or (key := stray.refusal.get("key")) is None:
+            return stray
+        self._copies[key] += 1
+        return replace(stray, refusal=stray.refusal | {"key": f"{key}-{self._copies[key]}"})
+
+    def strays(self) -> Iterator[Stray]:
+        """Those that the rejected events leave."""
+        return (bad.stray for bad in self.rejected if bad.stray)

@@ -13,13 +13,12 @@ from xxhash import xxh3_64
 
 from monitor.events.types import MAX_COUNT
 from monitor.ledger.faults import SEVERITIES
-from monitor.ledger.product import NO_RELEASE, ProductLedger
+from monitor.ledger.product import EXPORT, EXPORTED_ID, NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger, id_hash
+from monitor.ledger.serialization import FORMAT
 from monitor.ledger.series import Series
 from monitor.ledger.triage import STATUSES
 
-# Not the name of any feed, so that restoring does not pass for a sign of its life.
-SOURCE = "relmon-export"
 Fields = dict[str, Any]
 
 
@@ -29,6 +28,13 @@ def export_product(product: ProductLedger) -> list[Fields]:
         {"type": "heartbeat", "source": source, "stage": stage, "time": time}
         for (source, stage), time in product.heard.items()
     ]
+    events += (
+        {"type": "heartbeat", "source": source, "stage": stage, "start": start, "time": end}
+        for (source, stage), hearing in product.feeds.items()
+        for start, end in hearing.spans().tolist()
+    )
+    events += product.refusals.events()
+    events += product.alerts.events()
     for (release, stage), decisions in product.decisions.scopes.items():
         for fault, ((decided, status, original), (graded, rank)) in decisions.items():
             triage = {"type": "triage", "release": release, "stage": stage, "fault": fault}
@@ -46,7 +52,7 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
     chunks = release.ids.chunks().values()
     # An earlier restore leaves its ids among those remembered, and so gives this one other ids.
     salt = xxh3_64(b"".join(chunks) + str(release.revision).encode()).hexdigest()
-    ids = (f"export-{salt}-{number}" for number in count())
+    ids = (f"{EXPORTED_ID}{salt}-{number}" for number in count())
     names: Fields = release.key._asdict()
     if release.key[1:] == NO_RELEASE:
         strays = [*_failures(release, ids), *release.traces.open_failures(ids)]
@@ -79,11 +85,21 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
         events += (
             {"type": "exposure", "id": next(ids), "source": source} | one for one in _reports(series, origin)
         )
-    return [_whole(names, event) for event in events]
+    restore = {"format": 1 if release.heard_throughout else FORMAT}
+    return [_whole(names, event | restore if event["type"] == "restore" else event) for event in events]
+
+
+def export_strays(product: ProductLedger) -> list[Fields]:
+    """What may belong to a product of nearly the same name: alerts, and failures that have no exposure."""
+    events = [event for event in export_product(product) if event["type"] != "heartbeat"]
+    for release in product.releases.values():
+        if release.is_bare:
+            events += (event for event in export_release(product, release) if event["type"] != "restore")
+    return events
 
 
 def _whole(names: Fields, event: Fields) -> Fields:
-    fields = {"type": event["type"]} | names | {"source": SOURCE} | event
+    fields = {"type": event["type"]} | names | {"source": EXPORT} | event
     return {name: value for name, value in fields.items() if value is not None}
 
 

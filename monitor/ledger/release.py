@@ -39,6 +39,7 @@ class ReleaseLedger:
         "exposure",
         "facts",
         "first",
+        "heard_throughout",
         "ids",
         "key",
         "last",
@@ -61,6 +62,8 @@ class ReleaseLedger:
         self.shipped: float | None = None
         self.ships: list[float] = []
         self.tested = -1.0
+        # Restored from an export that says nothing of when its feeds were silent.
+        self.heard_throughout = False
         self.facts: dict[str, tuple[float, Any]] = {}
         self.traces = Traces(forever)
         self.exposure: dict[str, Series] = {}
@@ -76,6 +79,12 @@ class ReleaseLedger:
     @property
     def failures(self) -> int:
         return self.traces.failures
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it has failures and no exposure from any source, and has not been retired."""
+        is_used = any(series.scaled_total for series in self.exposure.values())
+        return not is_used and self.failures > 0 and self.fact("state") != "retired"
 
     def fact(self, name: str) -> Any:
         """The latest value that a `release` event gave, or None."""
@@ -145,6 +154,7 @@ class ReleaseLedger:
         for value in np.frombuffer(bytes.fromhex(event.seen), "<u8").tolist():
             self.ids.add(value)
         self.lost = max(self.lost, event.lost)
+        self.heard_throughout |= event.format == 1
         self.traces.samples.restore(event.samples or {})
         self.revision += 1
 
@@ -164,8 +174,9 @@ class ReleaseLedger:
     def load(cls, key: ReleaseKey, pieces: dict[str, dict[Any, bytes]]) -> ReleaseLedger:
         release = cls(key)
         head = orjson.loads(pieces["release"][None])
-        # Format 1 has only the first time at which it shipped.
-        head = {"tested": -1.0, "ships": [] if head["shipped"] is None else [head["shipped"]]} | head
+        ships = [] if head["shipped"] is None else [head["shipped"]]
+        not_in_format_1 = {"tested": -1.0, "ships": ships, "heard_throughout": False}
+        head = not_in_format_1 | head
         for name in _HEAD:
             setattr(release, name, head[name])
         release.first = math.inf if head["first"] is None else head["first"]
@@ -180,7 +191,7 @@ class ReleaseLedger:
         return release
 
 
-_HEAD = ("revision", "arrived", "first", "last", "lost", "shipped", "ships", "tested", "facts")
+_HEAD = ("revision", "arrived", "first", "last", "lost", "shipped", "ships", "tested", "heard_throughout", "facts")
 
 
 def _precedence(fact: tuple[float, Any]) -> tuple[float, int, bytes]:

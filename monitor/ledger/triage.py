@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 from xxhash import xxh3_64_intdigest
@@ -67,6 +68,11 @@ class TriageDecisions:
         if not self._revisions:
             return 0
         return sum(self._revisions.get(scope, 0) for scope in _scopes(release, stage))
+
+    def about(self, fault: str, release: str, stage: str) -> TriageDecision:
+        """The winning decision about one fault, for one release."""
+        given = (self.scopes.get(scope, {}).get(fault) for scope in _scopes(release, stage))
+        return reduce(TriageDecision.joined, filter(None, given), TriageDecision())
 
     def holding_for(self, release: str, stage: str) -> dict[str, TriageDecision]:
         """The winning decision about each fault, for one release."""

@@ -39,7 +39,8 @@ async def note_refusal(site: Site, name: str, problem: str, head: bytes, headers
         head: As much of the decompressed body as could be had, perhaps nothing.
     """
     complain(site, name, problem)
-    if strays := live.strays_of_refused(name, problem, head, site.fleet.config.feeds, site.fleet.clock()):
+    parsed = live.parse_refused(name, problem, head, site.fleet.config.feeds, site.fleet.clock())
+    if strays := [*parsed.events, *parsed.strays()]:
         await site.runtime.submit(strays)
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.feeds.native import MAX_REJECTED, parse
-from monitor.feeds.parsed import MAX_BODY
+from monitor.feeds.native import parse
+from monitor.feeds.parsed import MAX_BODY, MAX_REJECTED
 from tests.support.events import exposure, failure
 from tests.support.judge import LATER, valid
 

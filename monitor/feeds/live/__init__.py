@@ -3,27 +3,40 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitor.events import Event
 from monitor.feeds import native
 from monitor.feeds.live import alertmanager, cloudevents, mapping, otlp, otlp_wire, sentry
-from monitor.feeds.live.delivery import Delivery, TooManyProblems
-from monitor.feeds.parsed import MAX_BODY, Parsed
+from monitor.feeds.live.delivery import Delivery, TooManyProblems, place_of
+from monitor.feeds.parsed import MAX_BODY, MAX_REJECTED, Parsed
 from monitor.policy.feeds import Feeds
+from monitor.policy.otlp import Otlp
 
-__all__ = ["is_cloudevent", "parse", "parse_record", "recognise", "strays_of_refused", "topics"]
+__all__ = ["is_cloudevent", "limit_of", "parse", "parse_record", "parse_refused", "recognise", "topics"]
 
 log = logging.getLogger(__name__)
 Headers = Mapping[str, str] | Sequence[tuple[str, bytes | None]]
 
-# Each feed's reader, its table of the policy, and how its documents are known.
-_FEEDS: dict[str, tuple[Callable[[bytes, Any, Delivery], None], str, Callable[[dict[str, Any]], bool]]] = {
-    "cloudevents": (cloudevents.read, "cloudevents", cloudevents.recognises),
-    "sentry": (sentry.read, "sentry", sentry.recognises),
-    "alertmanager": (alertmanager.read, "alertmanager", alertmanager.recognises),
-    "otlp-logs": (otlp.read_logs, "otlp", lambda found: bool(otlp_wire.resources(found, "Logs"))),
-    "otlp-traces": (otlp.read_traces, "otlp", lambda found: bool(otlp_wire.resources(found, "Spans"))),
+# What OTLP's specification advises a server to take.
+MAX_OTLP_BODY = 64 * 2**20
+_MOST_SEARCHED = 8 * 2**20
+
+
+class _Feed(NamedTuple):
+    """A built-in feed's reader, the name of its table in the policy, and how its documents are known."""
+
+    read: Callable[[bytes, Any, Delivery], None]
+    table: str
+    recognises: Callable[[dict[str, Any]], bool]
+
+
+_FEEDS = {
+    "cloudevents": _Feed(cloudevents.read, "cloudevents", cloudevents.recognises),
+    "sentry": _Feed(sentry.read, "sentry", sentry.recognises),
+    "alertmanager": _Feed(alertmanager.read, "alertmanager", alertmanager.recognises),
+    "otlp-logs": _Feed(otlp.read_logs, "otlp", lambda found: bool(otlp_wire.resources(found, "Logs"))),
+    "otlp-traces": _Feed(otlp.read_traces, "otlp", lambda found: bool(otlp_wire.resources(found, "Spans"))),
 }
 
 
@@ -38,7 +51,7 @@ def recognise(document: object) -> str | None:
         document = document[0]
     if not isinstance(document, dict):
         return None
-    return next((name for name, (_, _, knows) in _FEEDS.items() if knows(document)), None)
+    return next((name for name, feed in _FEEDS.items() if feed.recognises(document)), None)
 
 
 def is_cloudevent(body: bytes, headers: Headers) -> bool:
@@ -58,43 +71,62 @@ def parse(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float) ->
 
 def parse_record(
     topic: str,
-    value: bytes,
+    value: bytes | None,
     headers: Sequence[tuple[str, bytes | None]],
     feeds: Feeds,
     now: float,
     into: Parsed,
 ) -> None:
-    """Add the events of one Kafka record to `into`. It never raises."""
+    """Add the events of one Kafka record to `into`. It never raises.
+
+    A record with no value is a tombstone, unless its headers make it a CloudEvent that has no data.
+    """
+    is_binary_cloudevent = bool(headers) and "ce_specversion" in dict(headers)
+    if value is None and not is_binary_cloudevent:
+        return
+    value = value or b""
     if name := feeds.by_topic.get(topic):
         _read(name, value, headers, feeds, now, into)
-    elif cloudevents.is_structured(value) or (headers and "ce_specversion" in dict(headers)):
+    elif is_binary_cloudevent or cloudevents.is_structured(value):
         _read("cloudevents", value, headers, feeds, now, into)
     else:
         native.parse(value, now, into)
 
 
-def strays_of_refused(name: str, problem: str, head: bytes, feeds: Feeds, now: float) -> list[Event]:
+def parse_refused(name: str, problem: str, head: bytes, feeds: Feeds, now: float) -> Parsed:
     """What a delivery that is refused whole leaves behind. `head` is as much of it as was read."""
-    parsed = Parsed()
-    feed = getattr(feeds, _FEEDS[name][1]) if name in _FEEDS else feeds.mapping[name]
-    Delivery(name, feed, {}, now, parsed).reject(problem, head)
-    return [*parsed.events, *(bad.stray for bad in parsed.rejected if bad.stray)]
+    parsed, head = Parsed(), head[:_MOST_SEARCHED]
+    feed, products = _table_of(name, feeds), []
+    if isinstance(feed, Otlp):
+        named = (value for attribute in feed.product_from for value in otlp_wire.legible(head, attribute))
+        products = [place_of(feed, value, None, None).product for value in named]
+    Delivery(name, feed, {}, now, parsed).reject(problem, head, products)
+    return parsed
+
+
+def limit_of(name: str) -> int:
+    """The most bytes of one delivery to the feed `name`, unpacked."""
+    return MAX_OTLP_BODY if name in ("otlp-logs", "otlp-traces") else MAX_BODY
+
+
+def _table_of(name: str, feeds: Feeds) -> Any:
+    return getattr(feeds, _FEEDS[name].table) if name in _FEEDS else feeds.mapping[name]
 
 
 def _read(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float, into: Parsed) -> None:
-    if name in _FEEDS:
-        read, feed = _FEEDS[name][0], getattr(feeds, _FEEDS[name][1])
-    else:
-        read, feed = mapping.read, feeds.mapping[name]
+    read, feed = _FEEDS[name].read if name in _FEEDS else mapping.read, _table_of(name, feeds)
     delivery, before = Delivery(name, feed, _texts(headers), now, into), len(into.events)
-    if len(body) > MAX_BODY:
-        delivery.reject(f"over the limit of {MAX_BODY // 2**20} MiB; send it in smaller parts", body)
+    if len(body) > limit_of(name):
+        problem = f"over the limit of {limit_of(name) // 2**20} MiB; send it in smaller parts"
+        refused = parse_refused(name, problem, body, feeds, now)
+        into.events += refused.events
+        into.rejected += refused.rejected
         return
     try:
         read(body, feed, delivery)
         return
     except TooManyProblems:
-        problem = f"not read from here on, after {native.MAX_REJECTED:,} bad items; fix those"
+        problem = f"not read from here on, after {MAX_REJECTED:,} bad items; fix those"
     except RecursionError:
         problem = "nested too deeply; send flatter JSON"
     except Exception as error:

@@ -7,7 +7,8 @@ from typing import Any
 from urllib.parse import unquote
 
 from monitor.events.types import TYPES
-from monitor.feeds.live.delivery import Delivery, Place, decode, digest, place_of, table, text
+from monitor.feeds.json_scanner import decode
+from monitor.feeds.live.delivery import Delivery, Place, digest, place_of, table, text
 from monitor.policy.feeds import CloudEvents
 
 _STRUCTURED = re.compile(rb'"specversion"\s*:')

@@ -4,23 +4,24 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import orjson
 from xxhash import xxh3_128_hexdigest
 
 from monitor.events.types import MAX_FINGERPRINT
-from monitor.events.validation import stray_for
-from monitor.feeds.native import MAX_REJECTED
-from monitor.feeds.parsed import Parsed, Rejected
+from monitor.events.refusals import NO_PRODUCT, unread_stray
+from monitor.feeds.json_scanner import AT_ONCE, EMPTY, Broken, scan_body
+from monitor.feeds.parsed import MAX_REJECTED, Parsed, Rejected
 from monitor.fingerprint.naming import cut
 from monitor.policy.feed_table import Graded, Naming
 from monitor.policy.feeds import Labelled
 from monitor.policy.otlp import Otlp
 
+_SHOWN = 65_536
 _SEVERITIES = {
-    **dict.fromkeys(("critical", "fatal", "emergency", "blocker"), "critical"),
+    **dict.fromkeys(("critical", "crit", "fatal", "emergency", "emerg", "panic", "blocker"), "critical"),
     **dict.fromkeys(("minor", "warning", "warn", "low", "info", "debug", "trace"), "minor"),
 }
 
@@ -52,31 +53,33 @@ class Delivery:
     _problems: int = 0
 
     def documents(self, body: bytes) -> Iterator[Any]:
-        """The values of a JSON document, an array or JSON Lines. What is not JSON is rejected."""
-        try:
-            values = [decode(body)]
-        except ValueError as error:
-            lines = [line for line in body.splitlines() if line.strip()]
-            # The lines of one broken, indented document are not documents.
-            if len(lines) < 2 or not any(map(_is_whole_object, lines[:100])):
-                self.reject(str(error), body)
+        """The values of a JSON document, an array, JSON Lines or objects in a row. The rest is rejected."""
+        if len(body) <= AT_ONCE:
+            try:
+                document = orjson.loads(body)
+            except orjson.JSONDecodeError:
+                pass
+            else:
+                yield from document if isinstance(document, list) else [document]
                 return
-            values = []
-            for line in lines:
-                try:
-                    values.append(decode(line))
-                except ValueError as broken:
-                    self.reject(str(broken), line)
-        for value in values:
-            yield from value if isinstance(value, list) else [value]
+        for _, _, value in scan_body(body):
+            if not isinstance(value, Broken):
+                yield value
+            elif value.problem == EMPTY:
+                self.warn(value.problem, value.text[:_SHOWN])
+            else:
+                self.reject(value.problem, value.text)
 
     def failure(self, place: Place, level: str | None, /, **fields: Any) -> None:
         """A failure, or a stray if it names no release, unless the policy ignores its level."""
-        level = (level or "").strip().lower()
-        severity = self.feed.severities.get(level) or _SEVERITIES.get(level, "major")
-        if severity != "ignore":
+        if (severity := severity_of(self.feed, level)) != "ignore":
             known = place if place.release else Place(place.product)
             self.add("failure" if place.release else "stray", known, severity=severity, **fields)
+
+    def alert(self, place: Place, level: str | None, /, **fields: Any) -> None:
+        """Whether an alert fires at present, unless the policy ignores its level."""
+        if place.product and (severity := severity_of(self.feed, level)) != "ignore":
+            self.add("alert", place, time=self.now, severity=severity, **fields)
 
     def heartbeat(self, place: Place, time: object) -> None:
         self.add("heartbeat", place._replace(release=None), time=time)
@@ -90,14 +93,21 @@ class Delivery:
                 event[name] = cut(value, MAX_FINGERPRINT)
         if place.product is None:
             fix = "send one, or set product in this feed's table of the policy"
-            self.warn(f"an item names no product, so it counts nowhere; {fix}", event)
+            orphan = self.parsed.left_by(event, self.now)[1]
+            self._file(Rejected(f"an item names no product; {fix}", data=event, orphan=orphan))
             return
         before = len(self.parsed.rejected)
         self.parsed.add(event, self.now)
         if len(self.parsed.rejected) > before:
-            bad = self.parsed.rejected.pop()
-            stray = bad.stray and stray_for({"id": digest(event)} | event, self.now)
-            self._file(Rejected(bad.problem, bad.field, data=event, stray=stray))
+            self._file(self._explained(self.parsed.rejected.pop(), event))
+
+    def _explained(self, bad: Rejected, event: dict[str, Any]) -> Rejected:
+        """In the feed's own terms, and with a stray that is the same when the item is delivered again."""
+        if bad.field == "release" and "release" not in event and isinstance(self.feed, Labelled | Otlp):
+            bad = replace(bad, problem=f"missing; set {self.feed.release_from[0]} where it is sent from")
+        if bad.stray and bad.stray.id is None:
+            bad = replace(bad, stray=replace(bad.stray, id=digest(event)))
+        return bad
 
     def warn(self, problem: str, data: object) -> None:
         """Something that cannot be used, and was no failure."""
@@ -110,11 +120,16 @@ class Delivery:
             or set(filter(None, self.suspects()))
             or set(filter(None, (self.feed.product, *self.feed.products.values())))
         )
-        mark = {"id": digest(data), "message": cut(f"{self.source}: {problem}", MAX_FINGERPRINT)}
-        strays = [stray_for({"product": product} | mark, self.now) for product in sorted(named)]
-        shown = data[:65_536].decode(errors="replace") if isinstance(data, bytes) else data
-        self.parsed.events.extend(filter(None, strays[1:]))
-        self._file(Rejected(problem, data=shown, stray=strays[0] if strays else None))
+        found = (unread_stray(product, self.source, problem, self.now) for product in sorted(named))
+        name = digest(data)
+        strays = [replace(stray, id=name) for stray in found if stray]
+        shown = data[:_SHOWN].decode(errors="replace") if isinstance(data, bytes) else data
+        if strays:
+            self.parsed.events.extend(strays[1:])
+            self._file(Rejected(problem, data=shown, stray=strays[0]))
+        else:
+            orphan = unread_stray(NO_PRODUCT, self.source, problem, self.now)
+            self._file(Rejected(problem, data=shown, orphan=orphan))
 
     def content_id(self, *content: object) -> str:
         """An id for an item that has none. Equal items of one delivery are told apart by their order."""
@@ -129,20 +144,10 @@ class Delivery:
             raise TooManyProblems
 
 
-def decode(body: bytes) -> Any:
-    """One JSON value. A BOM, NaN or a message in a legacy encoding does not cost a failure."""
-    with suppress(orjson.JSONDecodeError):
-        return orjson.loads(body)
-    try:
-        return json.loads(body.decode(json.detect_encoding(body), errors="replace"))
-    except RecursionError:
-        raise ValueError("nested too deeply; send flatter JSON") from None
-    except ValueError as error:
-        raise ValueError(f"not valid JSON ({error}); send whole JSON objects") from None
-
-
-def _is_whole_object(line: bytes) -> bool:
-    return line.startswith(b"{") and line.rstrip().endswith(b"}")
+def severity_of(feed: Graded, level: str | None) -> str:
+    """The severity of one of a feed's levels, or `ignore`."""
+    level = (level or "").strip().lower()
+    return feed.severities.get(level) or _SEVERITIES.get(level, "major")
 
 
 def place_of(feed: Naming, product: str | None, release: str | None, stage: str | None) -> Place:

@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from monitor.events.types import MAX_TIME
+from monitor.events.validation import time_factor
 from monitor.feeds.live import cloudevents
 from monitor.feeds.live.delivery import Delivery, place_of, table, text
-from monitor.fingerprint.naming import fingerprint, frames_of
+from monitor.fingerprint.naming import place_in
 from monitor.policy.feeds import Mapped
 
 _NUMBER = re.compile(r"-?[0-9]{1,24}(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?")
@@ -62,11 +62,14 @@ def _item(item: dict[str, Any], document: Any, feed: Mapped, delivery: Delivery)
             delivery.add(kind, place, amount=_number(at(paths.amount)) if paths.amount else 1, **fields)
         return
     fault = ":".join(filter(None, (_word(at(path)) for path in paths.fault)))
-    if frames := frames_of(text(at(paths.stack)) or ""):
-        fault += "@" + fingerprint("", frames).partition("@")[2]
+    stack = text(at(paths.stack))
+    if stack and (raised_in := place_in(stack, _word(at(paths.message)) or "")):
+        fault += f"@{raised_in}"
     if (count := _number(at(paths.count))) != 0:
         message, level = _word(at(paths.message)), _word(at(paths.severity))
-        delivery.failure(place, level, fault=fault or None, count=count, message=message, **fields)
+        delivery.failure(
+            place, level, fault=fault or None, count=count, message=message, stack=stack, **fields
+        )
 
 
 def _find(value: Any, path: str) -> Any:
@@ -97,8 +100,8 @@ def _time(value: Any, feed: Mapped) -> Any:
     """Unix time in any unit from seconds to nanoseconds, which its size tells, or text."""
     value = _number(value)
     if type(value) in (int, float):
-        factors = (factor for factor in (10**3, 10**6, 10**9) if 1e8 * factor <= value <= MAX_TIME * factor)
-        return value / factor if (factor := next(factors, None)) else value
+        factor = time_factor(value)
+        return value / factor if factor else value
     if isinstance(value, str) and feed.time_zone:
         with suppress(ValueError, OverflowError):
             moment = datetime.fromisoformat(value)

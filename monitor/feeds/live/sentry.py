@@ -10,7 +10,7 @@ from monitor.policy.feeds import Sentry
 
 _PROJECT = re.compile(r"/projects/[^/]+/([^/]+)/events/")
 _ISSUE = re.compile(r"/issues/(\d+)")
-_STATUSES = {"archived": "accepted", "ignored": "accepted", "unresolved": "open"}
+_ENDS_A_SNOOZE = ("ignoreDuration", "ignoreUntil", "ignoreCount", "ignoreUserCount", "ignoreUntilEscalating")
 
 
 def is_signed(body: bytes, signature: str, secret: str) -> bool:
@@ -29,7 +29,7 @@ def read(body: bytes, feed: Sentry, delivery: Delivery) -> None:
         if event := table(data.get("error") or data.get("event")):
             _event(event, feed, delivery)
         elif issue := table(data.get("issue")):
-            _issue(action or "", issue, feed, delivery)
+            _issue(document, issue, feed, delivery)
         elif not (action and data) or data.keys() & {"error", "event", "issue"}:
             fix = "send the webhooks of an internal integration, not of the legacy plugin"
             delivery.reject(f"it has no data.error, data.event or data.issue; {fix}", document)
@@ -61,30 +61,61 @@ def _event(event: dict[str, Any], feed: Sentry, delivery: Delivery) -> None:
     )
 
 
-def _issue(action: str, issue: dict[str, Any], feed: Sentry, delivery: Delivery) -> None:
+def _issue(document: dict[str, Any], issue: dict[str, Any], feed: Sentry, delivery: Delivery) -> None:
     project, fault, title = table(issue.get("project")), text(issue.get("id")), text(issue.get("title"))
     if _is_heartbeat(title, feed):
         return
-    release = text(table(issue.get("statusDetails")).get("inRelease"))
-    place = place_of(feed, _project(feed, text(project.get("slug")), text(project.get("id"))), release, None)
-    # The body does not say when the change was made. Where the header is lost, the issue's last failure
-    # keeps changes in order, and an old one that is sent again cannot undo a newer.
-    sent = delivery.headers.get("sentry-hook-timestamp", "")
-    time = min(int(sent), delivery.now) if re.fullmatch(r"[0-9]{10}", sent) else issue.get("lastSeen")
+    action, name = text(document.get("action")), _project(feed, text(project.get("slug")), text(project.get("id")))
+    place = place_of(feed, name, _fixed_in(document["data"], issue), None)._replace(stage=None)
+    whole_product = Place(place.product)
+
+    def triage(where: Place, status: str) -> None:
+        time = _changed_at(issue, delivery)
+        if time is None and status == "open":
+            time = delivery.now
+        by = text(table(document.get("actor")).get("name"))
+        delivery.add("triage", where, time=time, fault=fault, status=status, by=by)
+
     if action == "created" and feed.new_issues == "stray":
         delivery.failure(
-            Place(place.product),
+            whole_product,
             text(issue.get("level")),
             time=issue.get("firstSeen"),
             id=f"issue-{fault}" if fault else delivery.content_id(issue),
             fault=fault,
             message=title,
         )
-    elif action in _STATUSES:
-        delivery.add("triage", Place(place.product), time=time, fault=fault, status=_STATUSES[action])
-    elif action == "resolved" and release not in (None, "latest"):
-        # Resolved with no release named, the fault is still in the releases that had it.
-        delivery.add("triage", place._replace(stage=None), time=time, fault=fault, status="fixed")
+    elif action in ("archived", "ignored"):
+        # Sentry sends nothing when a snooze ends, so only an archive for ever can accept a fault.
+        triage(whole_product, "accepted" if _is_for_ever(issue) else "open")
+    elif action == "unresolved":
+        triage(whole_product, "open")
+    elif action == "resolved" and place.release:
+        triage(place, "fixed")
+
+
+def _changed_at(issue: dict[str, Any], delivery: Delivery) -> object:
+    """The body does not say when the change was made.
+
+    Where the header is lost, the issue's last failure keeps changes in order, and an old one that is sent
+    again cannot undo a newer.
+    """
+    sent = delivery.headers.get("sentry-hook-timestamp", "")
+    return min(int(sent), delivery.now) if re.fullmatch(r"[0-9]{10}", sent) else issue.get("lastSeen")
+
+
+def _is_for_ever(issue: dict[str, Any]) -> bool:
+    details = table(issue.get("statusDetails"))
+    return issue.get("substatus") in (None, "archived_forever") and not any(map(details.get, _ENDS_A_SNOOZE))
+
+
+def _fixed_in(data: dict[str, Any], issue: dict[str, Any]) -> str | None:
+    """The release that is said to have the fix. For "the next release" Sentry names the one that has not."""
+    details = table(issue.get("statusDetails"))
+    if data.get("resolution_type") not in (None, "in_release") or details.get("inNextRelease"):
+        return None
+    release = text(details.get("inRelease"))
+    return None if release == "latest" else release
 
 
 def _is_heartbeat(title: str | None, feed: Sentry) -> bool:

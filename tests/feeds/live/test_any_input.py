@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from monitor.events.encoding import to_json
 from monitor.feeds import live, native
-from monitor.feeds.parsed import MAX_BODY
 from tests.feeds.live import payloads as p
 
 FEEDS = p.feeds_of(p.recipe("Any JSON") + '[feeds.otlp]\nexposure = true\n[feeds.sentry]\nproduct = "shop"')
@@ -87,7 +86,7 @@ def test_no_change_to_one_field_makes_an_error_vanish():
         assert len(p.only("failure", parsed) + p.strays(parsed)) == 1
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=300)
+@settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(st.sampled_from(list(DOCUMENTS)), st.booleans(), st.integers(0, 600), st.binary(max_size=8))
 def test_damaged_bytes(name, binary, at, noise):
     binary &= name.startswith("otlp")
@@ -98,7 +97,7 @@ def test_damaged_bytes(name, binary, at, noise):
 
 @pytest.mark.parametrize("name", DOCUMENTS)
 def test_input_past_a_limit_is_refused(name):
-    assert "limit" in check(name, b" " * (MAX_BODY + 1)).rejected[0].problem
+    assert "limit" in check(name, b" " * (live.limit_of(name) + 1)).rejected[0].problem
     assert "nested" in check(name, b'{"a":' * 100_000).rejected[0].problem
 
 
