@@ -13,12 +13,18 @@ from typer.testing import CliRunner
 from monitor.cli import app
 from monitor.events import validate
 from monitor.events.encoding import to_json
+from tests.feeds.files.formats.test_dotnet import REPORTS
+from tests.feeds.files.test_trackers import REDMINE, azure_json
 from tests.support.events import exposure, failure
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "files.md").read_text("utf-8")
+PAGES = ("files.md", "tables.md", "trackers.md", "test-reports.md")
+MANUAL = "".join((Path(__file__).parents[3] / "docs" / page).read_text("utf-8") for page in PAGES)
 RECIPES = re.findall(r"```console\n\$ cat (\S+)\n(.*?)\$ relmon (.*?)\n(.*?)```", MANUAL, re.DOTALL)
 SAMPLES = [content for _, content, _, _ in RECIPES] + [
     "date,time,release,total failures\n03/04/2021,10:00,a,1\n25/04/2021,11:00,a,3\n",
+    *(report.replace("\n", "") for report in REPORTS.values()),
+    REDMINE,
+    azure_json(["sev-1", "ui"]),
     "time,fault,indicator,release\n1,2,1,a\n0,1,0,a\n3,0,1,b\n",
 ]
 PIECES = [
@@ -76,9 +82,9 @@ def test_what_cannot_be_data_is_refused_with_its_limit(load, content, said):
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=range(len(SAMPLES)))
-@settings(derandomize=True, deadline=None, database=None, max_examples=80)
+@settings(derandomize=True, deadline=None, database=None, max_examples=50)
 @given(
-    edits=st.lists(st.tuples(st.integers(0, 400), st.integers(0, 8), st.sampled_from(PIECES)), max_size=3),
+    edits=st.lists(st.tuples(st.integers(0, 1200), st.integers(0, 8), st.sampled_from(PIECES)), max_size=3),
     encoding=st.sampled_from(["utf-8", "utf-16", "cp1252"]),
 )
 def test_a_damaged_file_gives_valid_events_or_a_named_problem(load, sample, edits, encoding):

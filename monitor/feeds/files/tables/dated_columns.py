@@ -48,7 +48,13 @@ def _releases(table: Table, context: Context) -> list[tuple[str, ...]]:
     releases = []
     for row, cells in zip(table.rows, zip(*(one.cells for one in table.releases), strict=True), strict=True):
         if cells not in known:
-            names = [checked_name(name, f"row {row}") for name in re.split("[,;]", ",".join(cells))]
+            text = ",".join(map(_with_point, cells) if table.semicolons else cells)
+            names = [checked_name(name, f"row {row}") for name in re.split("[,;]", text)]
             known[cells] = tuple(dict.fromkeys(name for name in names if name.lower() not in _NO_VERSION))
         releases.append(known[cells])
     return releases
+
+
+def _with_point(cell: str) -> str:
+    """A spreadsheet with a decimal comma saves the version 2.1 as `2,1`, which is not versions 2 and 1."""
+    return cell.replace(",", ".") if re.fullmatch(r"\d+,\d+", cell) else cell

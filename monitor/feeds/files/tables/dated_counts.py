@@ -13,7 +13,7 @@ from monitor.feeds.files.tables.dated_events import DatedRow
 from monitor.feeds.files.tables.history import counted_columns, has_decimal_comma
 from monitor.feeds.files.tables.periods import read_periods, spans_of
 from monitor.feeds.files.tables.table import Table
-from monitor.feeds.files.tables.traffic import is_traffic, warn_if_cumulative
+from monitor.feeds.files.tables.traffic import has_thousands_commas, is_traffic, warn_if_cumulative
 from monitor.feeds.files.tables.usage import Period, Usage, warn_of_unknown_usage
 from monitor.feeds.files.wording import shown
 
@@ -28,7 +28,9 @@ def read_dated_counts(table: Table, context: Context) -> tuple[list[DatedRow], U
     day_first = context.options.day_first
     # Sheets are laid out ahead, so a date may be yet to come.
     days = dates.required(column, dates.is_day_first([column]) if day_first is None else day_first, MAX_TIME)
-    comma = has_decimal_comma(table, context)
+    comma = (
+        False if has_traffic and has_thousands_commas(table, context) else has_decimal_comma(table, context)
+    )
     # An old version may be seen on a few days only, which does not make its rows any longer.
     shared_spans = spans_of(days, column.header) if has_traffic else None
 

@@ -109,6 +109,9 @@ def _seconds(text: str, day_first: bool) -> float:
         return float(round((float(text.replace(",", ".")) - _SERIAL_EPOCH) * DAY))
     if re.fullmatch(r"\d{9,10}(\.\d+)?|\d{13}", text):
         return float(text) / (1000 if text.isdigit() and len(text) == 13 else 1)
+    # A spreadsheet takes 20260302 for a number, and may write it as one.
+    if re.fullmatch(r"\d{8}\.0+|2\.\d{7,9}e\+?0?7", text):
+        text = f"{float(text):.0f}"
     if re.fullmatch(r"\d{8}(t\d{6}z?)?|\d{4}-w\d\d", text):
         return datetime.fromisoformat(text.upper()).replace(tzinfo=UTC).timestamp()
     return _midnight(text, day_first)

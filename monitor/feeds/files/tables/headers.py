@@ -70,7 +70,7 @@ def role_of(header: str) -> tuple[str, int]:
 
 def plain(header: str) -> str:
     """A header as it is looked up: `Interval (hours)` is `interval`, `Failures (total)` is not `failures`."""
-    header = header[:200].strip()
+    header = unicodedata.normalize("NFKC", header[:200]).strip()
     if unit := _UNIT.search(header):
         prefix = "cumulative" if _CUMULATIVE.search(unit[0].lower()) else ""
         return prefix + folded(header[: unit.start()])

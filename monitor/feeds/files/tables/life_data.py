@@ -6,9 +6,9 @@ from monitor.feeds.files.tables.headers import folded, plain
 from monitor.feeds.files.wording import word_set
 
 _FAILED = word_set("f fail failed failure fails exact uncensored")
-_SUSPENDED = word_set(
-    "s c rc susp suspended suspension suspend censored rightcensored survived survivor running stillrunning"
-    " nofailure notfailed unfailed"
+_SURELY_SUSPENDED = word_set("suspended suspension censored rightcensored")
+_SUSPENDED = _SURELY_SUSPENDED | word_set(
+    "s c rc susp suspend survived survivor running stillrunning nofailure notfailed unfailed"
 )
 # Under these headers, 1 and yes mean that the row is no failure.
 _ASKS_IF_SUSPENDED = ("censored", "iscensored", "rightcensored", "suspended", "suspension")
@@ -23,7 +23,7 @@ def says_who_failed(header: str, cells: Collection[str]) -> bool:
     words = {folded(cell) for cell in cells} - {""}
     if plain(header) in _ASKS_IF_SUSPENDED and words <= _YES | _NO:
         return bool(words)
-    return words <= _FAILED | _SUSPENDED and bool(words & _FAILED)
+    return words <= _FAILED | _SUSPENDED and bool(words & (_FAILED | _SURELY_SUSPENDED))
 
 
 def is_suspended(header: str, cell: str) -> bool:

@@ -1,5 +1,6 @@
 """Usage tables as analytics tools export them: the sessions and crashes of each version and day."""
 
+import re
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -9,6 +10,8 @@ from monitor.feeds.files.tables.table import Table
 from monitor.feeds.files.tables.usage import Period
 from monitor.feeds.files.wording import shown
 
+_VISITS = ("sessions", "requests", "transactions", "launches", "users", "devices")
+_WHOLE = re.compile(r"\d*|[1-9]\d{0,2}(,\d{3})+")
 _FAILURES = {"error", "errors", "failure", "failures"}
 
 
@@ -17,10 +20,19 @@ def is_traffic(table: Table) -> bool:
     count, usage = table.columns.get("count"), table.usage
     if count is None or usage is None:
         return False
-    has_visits = unit_of(usage.header) in ("sessions", "requests", "transactions", "launches", "users")
+    has_visits = unit_of(usage.header) in _VISITS
     return counts_crashes(count.header) or bool(
         has_visits and table.releases and words(count.header) & _FAILURES
     )
+
+
+def has_thousands_commas(table: Table, context: Context) -> bool:
+    """Sessions and crashes are whole, so `9,000` among whole numbers is not nine."""
+    assert table.usage is not None
+    if context.options.decimal_comma or unit_of(table.usage.header) not in _VISITS:
+        return False
+    cells = [*table.usage.cells, *table.columns["count"].cells]
+    return not table.semicolons and all(map(_WHOLE.fullmatch, cells))
 
 
 def warn_if_cumulative(table: Table, releases: Iterable[list[Period]], context: Context) -> None:

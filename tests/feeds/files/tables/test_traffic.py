@@ -68,3 +68,10 @@ def test_crashes_of_no_known_version_are_strays_and_its_sessions_are_no_exposure
 def test_a_later_export_adds_only_what_is_new(load):
     earlier = load(table(rows=[*ROWS[:2], "1.9,20210302,200,1"]), for_monitor=True)
     assert totals(earlier + load(table(), for_monitor=True)) == TOTALS
+
+
+def test_a_table_that_went_through_a_spreadsheet(load):
+    formatted = ['1.9,20210301.0,"9,000",9', '1.9,2.0210302E+07,500,"1,004"']
+    assert totals(load(table(rows=formatted))) == {"1.9": (9500, 1013)}
+    german = table().replace(",", ";").replace(".", ",")
+    assert totals(load(german)) == TOTALS
