@@ -10,8 +10,8 @@ from monitor.events import Event
 from monitor.feeds import native
 from monitor.feeds.files.context import Context
 from monitor.feeds.files.diagnostics import Unreadable
-from monitor.feeds.files.io.documents import Broken
 from monitor.feeds.files.wording import many, shown
+from monitor.feeds.json_scanner import Broken
 from monitor.feeds.parsed import Parsed, Rejected
 
 MAX_BAD_IN_A_ROW = 10_000
@@ -55,15 +55,15 @@ def read_events(values: Iterable[tuple[int, object]], context: Context) -> Itera
         context.note(f"events that name their own {name} keep it; --{name} is only for those that do not")
 
 
-def syntax_error(broken: Broken, now: float) -> Rejected:
+def _syntax_error(broken: Broken, now: float) -> Rejected:
     """Why the text is not JSON, in the words of the live feed, with the stray that it leaves."""
     found = native.parse(broken.text[: 2**20].encode(errors="replace"), now).rejected
-    return found[0] if found else Rejected("not valid JSON; give whole JSON objects")
+    return found[0] if found else Rejected(broken.problem)
 
 
 def _with_extent(broken: Broken, line: int, context: Context) -> Rejected:
     """Where no new line starts the next event, an error takes others with it."""
-    rejected = syntax_error(broken, context.now)
+    rejected = _syntax_error(broken, context.now)
     events = broken.text.count('"type"')
     if events < 2:
         return rejected

@@ -12,8 +12,8 @@ from monitor.feeds import live
 from monitor.feeds.files.context import Context
 from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.formats.events import left_out
-from monitor.feeds.files.io.documents import Broken
 from monitor.feeds.files.wording import many
+from monitor.feeds.json_scanner import Broken
 from monitor.policy.feeds import Feeds
 
 

@@ -37,26 +37,39 @@ class InputFile:
 def opened(path: Path) -> Iterator[InputFile]:
     """A gzip file is checked to its end first, so that a broken one gives no events at all."""
     with ExitStack() as stack:
-        standard = str(path) == "-"
-        file: IO[bytes] = sys.stdin.buffer if standard else stack.enter_context(path.open("rb"))
-        if standard or not path.is_file():
-            pipe, file = file, stack.enter_context(tempfile.SpooledTemporaryFile(16 * MIB))
-            while chunk := pipe.read(MIB):
-                file.write(chunk)
-                if file.tell() > MAX_BYTES:
-                    raise Unreadable(_TOO_LARGE)
+        file = _seekable(path, stack)
         size = file.seek(0, io.SEEK_END)
         if size > MAX_BYTES:
             raise Unreadable(_TOO_LARGE)
-        file.seek(0)
-        if file.read(2) == b"\x1f\x8b":
-            file.seek(0)
-            packed, file = file, cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file, mode="rb")))
-            size = _unpacked_size(file, packed)
-        file.seek(0)
-        head = file.read(HEAD)
-        file.seek(0)
-        yield InputFile(file, size, head)
+        if _start_of(file, 2) == b"\x1f\x8b":
+            unpacked = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file, mode="rb")))
+            size = _unpacked_size(unpacked, file)
+            file = unpacked
+        yield InputFile(file, size, _start_of(file, HEAD))
+
+
+def _seekable(path: Path, stack: ExitStack) -> IO[bytes]:
+    """A pipe is copied to a temporary file."""
+    if str(path) == "-":
+        return _copy_of(sys.stdin.buffer, stack)
+    file = stack.enter_context(path.open("rb"))
+    return file if path.is_file() else _copy_of(file, stack)
+
+
+def _copy_of(pipe: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    copy = stack.enter_context(tempfile.SpooledTemporaryFile(16 * MIB))  # noqa: SIM115
+    while chunk := pipe.read(MIB):
+        copy.write(chunk)
+        if copy.tell() > MAX_BYTES:
+            raise Unreadable(_TOO_LARGE)
+    return copy
+
+
+def _start_of(file: IO[bytes], length: int) -> bytes:
+    file.seek(0)
+    start = file.read(length)
+    file.seek(0)
+    return start
 
 
 def _unpacked_size(file: IO[bytes], packed: IO[bytes]) -> int:

@@ -100,7 +100,8 @@ def _seconds(text: str, day_first: bool) -> float:
             return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     day, _, rest = text.partition(" ")
     # Days and times of day each repeat, where whole cells do not.
-    if len(day) > 5 and (time := _clock_alone(rest)) is not None:
+    time = _clock_alone(rest) if len(day) > 5 else None
+    if time is not None:
         return _midnight(day.lower(), day_first) + time
     text = unicodedata.normalize("NFKC", text).lower()
     if clock := _CLOCK.search(text):

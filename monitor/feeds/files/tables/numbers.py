@@ -33,8 +33,9 @@ def uses_decimal_comma(columns: list[Column], semicolons: bool) -> bool:
                 doubt = doubt or (column, index)
             elif ("," in cell or "." in cell) and len(cell) < 100:
                 cell = unicodedata.normalize("NFKC", cell)
-                if bool(_POINT.fullmatch(cell)) != (comma := bool(_COMMA.fullmatch(cell))):
-                    return comma
+                fits_point, fits_comma = bool(_POINT.fullmatch(cell)), bool(_COMMA.fullmatch(cell))
+                if fits_point != fits_comma:
+                    return fits_comma
     if doubt is None:
         return False
     column, index = doubt

@@ -104,26 +104,23 @@ def _by_date(table: Table, context: Context) -> Table:
 
 
 def _releases(table: Table, context: Context) -> dict[ReleaseKey, Table]:
-    release = table.releases[0] if table.releases else None
-    columns = [table.columns.get("product"), release, table.columns.get("stage")]
-    columns = [column if column and any(column.cells) else None for column in columns]
-    if not any(columns):
+    """The rows of each release that the table names."""
+    found = {"product": table.columns.get("product"), "stage": table.columns.get("stage")}
+    found["release"] = next(iter(table.releases), None)
+    naming = {field: column for field, column in found.items() if column and any(column.cells)}
+    if not naming:
         return {context.key: table}
-    flags = (context.options.product, context.options.release, context.options.stage)
+    flags = {field: getattr(context.options, field) for field in naming}
     groups: dict[ReleaseKey, list[int]] = {}
     for index, row in enumerate(table.rows):
-        names = list(context.key)
-        for at, column in enumerate(columns):
-            if column:
-                names[at] = checked_name(column.cells[index], f"row {row}") or flags[at] or ""
-                if not names[at]:
-                    raise column.error(
-                        index, f"the cell is empty; name the {ReleaseKey._fields[at]} in every row"
-                    )
-        groups.setdefault(ReleaseKey(*names), []).append(index)
-    for name, flag, column in zip(ReleaseKey._fields, flags, columns, strict=True):
-        if flag and column:
-            context.note(f"rows that name their own {name} keep it; to ignore that, give --column {name}=")
+        names = {}
+        for field, column in naming.items():
+            names[field] = checked_name(column.cells[index], f"row {row}") or flags[field]
+            if not names[field]:
+                raise column.error(index, f"the cell is empty; name the {field} in every row")
+        groups.setdefault(context.key._replace(**names), []).append(index)
+    for field in filter(flags.get, naming):
+        context.note(f"rows that name their own {field} keep it; to ignore that, give --column {field}=")
     return {key: table.part(indexes) for key, indexes in groups.items()}
 
 

@@ -30,8 +30,9 @@ def sheets(input_file: InputFile, context: Context) -> list[tuple[str, Sheet, Co
     import openpyxl
 
     # Seeking backwards in a gzip file starts it over.
-    file = io.BytesIO(input_file.file.read()) if input_file.size <= MAX_UNPACKED else None
-    if file is None or (size := _guarded(partial(_unpacked_size, file))) > MAX_UNPACKED:
+    file = io.BytesIO(input_file.file.read(MAX_UNPACKED + 1))
+    size = input_file.size if input_file.size > MAX_UNPACKED else _guarded(partial(_unpacked_size, file))
+    if size > MAX_UNPACKED:
         raise Unreadable(
             f"the workbook is over the limit of {MAX_UNPACKED // MIB} MiB unpacked; save it as CSV"
         )
@@ -92,7 +93,7 @@ def _rows(worksheet: Any) -> Iterator[list[str]]:
     # Some programs record a wrong size, and the rows beyond it would be lost.
     worksheet.reset_dimensions()
     rows = worksheet.iter_rows(values_only=True)
-    while (row := _guarded(partial(next, rows, None))) is not None:
+    for row in iter(lambda: _guarded(partial(next, rows, None)), None):
         yield [_text(value) for value in row]
 
 

@@ -1,6 +1,7 @@
 """Whether an issue is a bug, and what became of it. In doubt it is an open bug, which can only hold."""
 
 import re
+from functools import lru_cache
 from typing import Literal
 
 from monitor.events.types import Status
@@ -51,12 +52,14 @@ def is_other_type(name: str) -> bool:
     return folded(name) in _OTHER_TYPES
 
 
+@lru_cache(maxsize=4096)
 def _scope_and_word(label: str) -> tuple[str, str]:
     """Labels often have a scope, as in `kind/bug`, `type::feature` or `status: duplicate`."""
     *scopes, word = re.split("[:/]+", label)
     return folded(scopes[0]) if scopes else "", folded(word)
 
 
+@lru_cache(maxsize=4096)
 def is_bug_label(label: str) -> bool:
     return any(folded(part) in _BUG_LABELS for part in re.split("[:/]+", label))
 
@@ -74,6 +77,7 @@ def resolution_in(label: str) -> str:
     return word if word in ("duplicate", "invalid", "wontfix") else ""
 
 
+@lru_cache(maxsize=4096)
 def status_of(resolution: str, status: str, has_resolution_date: bool) -> Status:
     resolution, status = folded(resolution), folded(status)
     # Some workflows leave the old resolution on an issue that is opened again.

@@ -45,6 +45,7 @@ def _spelled_out(text: str) -> str:
     return _COMPOUNDS.get("".join(words)) or " ".join(_COMPOUNDS.get(word, word) for word in words)
 
 
+@lru_cache(maxsize=4096)
 def severity_of(text: str) -> Severity | None:
     """What its words say: `Blocker`, `P0`, `priority: high`. Of several words, the gravest counts."""
     asserted = _NEGATED.sub("", _spelled_out(text))
@@ -52,25 +53,30 @@ def severity_of(text: str) -> Severity | None:
     return next((severity for severity, known in _WORDS.items() if words & known), None)
 
 
+@lru_cache(maxsize=4096)
 def is_negated(text: str) -> bool:
     """Whether it says what the issue is not, as `non-blocking` does."""
     return bool(_NEGATED.search(_spelled_out(text)))
 
 
+@lru_cache(maxsize=4096)
 def names_p0(text: str) -> bool:
     return "p0" in _spelled_out(text).replace("p 0", "p0").split()
 
 
+@lru_cache(maxsize=4096)
 def names_a_scale(label: str) -> bool:
     """Whether a label is about severity, understood or not: `severity: purple`."""
     return bool(set(_spelled_out(label).split()) & (_SCALES - {"s", "p"}))
 
 
+@lru_cache(maxsize=4096)
 def severity_of_cell(cell: str, has_p0: bool) -> Severity | None:
     """A value of a column of priorities or severities. `has_p0` says whether any issue is a P0."""
     return _with_level(severity_of(cell), _LEVEL_IN_COLUMN.match(cell), has_p0)
 
 
+@lru_cache(maxsize=4096)
 def severity_of_label(label: str, has_p0: bool) -> Severity | None:
     if _OTHER_SCOPE.match(label):
         return None

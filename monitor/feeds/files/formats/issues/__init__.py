@@ -6,15 +6,14 @@ from collections.abc import Iterable, Iterator
 from monitor.events import Event
 from monitor.feeds.files.context import MAX_SUMMARY, Context, checked_name, tidy
 from monitor.feeds.files.diagnostics import Unreadable
-from monitor.feeds.files.formats.events import syntax_error
 from monitor.feeds.files.formats.issues import azure, github, redmine
 from monitor.feeds.files.formats.issues.issue import Issue
-from monitor.feeds.files.io.documents import Broken
 from monitor.feeds.files.tables import dates
 from monitor.feeds.files.tables.dated_events import DatedRow, dated_events
 from monitor.feeds.files.tables.sheet import MAX_ROWS
 from monitor.feeds.files.trackers.classify import Classification, classify
 from monitor.feeds.files.wording import shown
+from monitor.feeds.json_scanner import Broken
 
 # What gh and glab list unless they are told otherwise.
 _DEFAULT_LIMIT = 30
@@ -26,7 +25,7 @@ def is_issue(document: object) -> bool:
 
 def read_issues(values: Iterable[tuple[int, object]], context: Context) -> Iterator[Event]:
     """Checks every issue, then gives their events."""
-    placed = _collect(values, context)
+    placed = _collect(values)
     issues = [issue for _, issue in placed]
     has_versions = any(issue.version is not None for issue in issues)
     rows = []
@@ -47,14 +46,14 @@ def read_issues(values: Iterable[tuple[int, object]], context: Context) -> Itera
     return dated_events(rows, end, None, "issue", context)
 
 
-def _collect(values: Iterable[tuple[int, object]], context: Context) -> list[tuple[str, Issue]]:
+def _collect(values: Iterable[tuple[int, object]]) -> list[tuple[str, Issue]]:
     """Each issue, with its place for messages."""
     placed: list[tuple[str, Issue]] = []
     promised = 0
     for line, value in values:
         place = f"line {line}, issue {len(placed) + 1}"
         if isinstance(value, Broken):
-            raise Unreadable(syntax_error(value, context.now).problem, place)
+            raise Unreadable(value.problem, place)
         document = value if isinstance(value, dict) else {}
         tracker = next((one for one in (redmine, azure) if one.recognises(document)), github)
         try:

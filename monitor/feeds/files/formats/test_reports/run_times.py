@@ -44,7 +44,8 @@ def run_times(suites: list[Suite], written: float, context: Context) -> list[Run
     stamps = {
         suite.timestamp for suite in suites if suite.timestamp and not suite.timestamp.startswith(_UNSET)
     }
-    starts = {stamp: start for stamp in stamps if (start := _parsed(stamp, context)) is not None}
+    parsed = {stamp: _parsed(stamp, context) for stamp in stamps}
+    starts = {stamp: start for stamp, start in parsed.items() if start is not None}
     if odd := sorted(stamps - starts.keys()):
         instead = "that of the report's last suite" if starts else "the file's"
         context.note(f"warning: not understood as a past time, so {instead} was taken: {listed(odd, 3)}")
