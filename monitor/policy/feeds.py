@@ -132,14 +132,18 @@ class Mapped(Graded):
         return self
 
 
-class Query(Labelled, _Secret):
-    """Exposure from Prometheus. The secret is a bearer token, or with `user` a password."""
+class Query(Graded, Labelled, _Secret):
+    """Exposure and failures from Prometheus. The secret is a bearer token, or with `user` a password."""
 
     name: str = "prometheus"
     """The source of its exposure."""
     url: str
     query: str
     """PromQL for the exposure of one window, with `$window` or `$seconds` for the window's length."""
+    failures: str | None = None
+    """PromQL for the failures of the same window."""
+    fault_from: Names = ()
+    """The labels of `failures` that make the fault. By default, all that do not say where it ran."""
     window: Duration = 60.0
     delay: Duration = 30.0
     """How long after a window's end its samples are all in."""
@@ -161,7 +165,7 @@ class Query(Labelled, _Secret):
             raise ValueError('it is not the address of a server, such as "http://prometheus:9090"')
         return url.rstrip("/")
 
-    @field_validator("query")
+    @field_validator("query", "failures")
     @classmethod
     def _follows_the_window(cls, query: str) -> str:
         if not re.search(r"\$(window|seconds)\b", query):
@@ -208,6 +212,12 @@ class Feeds(FeedTable):
             if (other := self.by_topic[topic]) != name:
                 raise ValueError(f"the topic {topic!r} is given to {name} and to {other}; choose one")
         return self
+
+    def sends_failures_of(self, product: str) -> bool:
+        """Whether the table of a feed other than Prometheus names `product`."""
+        tables = (self.sentry, self.alertmanager, self.cloudevents, self.otlp, *self.mapping.values())
+        named = any(product == table.product or product in table.products.values() for table in tables)
+        return named or product in self.alertmanager.heartbeat_for
 
     def _claims(self) -> list[tuple[str, str]]:
         own = (self.sentry.topics, self.alertmanager.topics, self.cloudevents.topics)

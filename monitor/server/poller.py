@@ -1,34 +1,32 @@
-"""Polls Prometheus for exposure. The ledgers are its memory of how far it has come."""
+"""Polls Prometheus for exposure and failures. The ledgers are its memory of how far it has come."""
 
 import asyncio
-import base64
 import logging
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
 
 import aiohttp
-import orjson
 
 from monitor.engine.errors import Unavailable
-from monitor.events import Exposure
+from monitor.engine.time_slices import in_slices
+from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
-from monitor.feeds.live.prometheus import promql, windows_of
+from monitor.feeds.live.prometheus import Counts, Reporter, Window, Windows
+from monitor.ledger.hearing import OUTAGE
 from monitor.policy.feeds import Query
+from monitor.server.prometheus_api import QueryFailed, ask_windows
 from monitor.server.site import Site
 
 log = logging.getLogger(__name__)
-MAX_ANSWER = 32 * 2**20
 _MOST_WINDOWS = 240
 _LONGEST_PAUSE = 15.0
-
-
-class QueryFailed(Exception):
-    """Prometheus gave no usable answer. The message says why."""
+# A pause that lasts this much longer than it should means that the process stood still.
+_FROZEN_AFTER = 5.0
+_IDLE = "it finds no use; if there is some, check the query, and that a window spans several scrapes"
 
 
 async def poll(site: Site) -> None:
-    """Run the policy's exposure queries until cancelled. An OSError if a secret of any feed is missing."""
+    """Run the policy's queries until cancelled. An OSError if a secret of any feed is missing."""
     feeds = site.fleet.config.feeds
     # A monitor that ran on without Sentry's secret would count exposure and turn its failures away.
     feeds.sentry.secret()
@@ -43,6 +41,9 @@ class Poller:
 
     A worker reports only the products that it owns, and only what lies after a release's latest report. That
     holds where ids do not: after they are forgotten, and after the window's length has changed.
+
+    Windows from before the monitor was last away are made up for, and marked as an outage: the failures that
+    other feeds sent meanwhile may be gone.
     """
 
     def __init__(self, site: Site, query: Query, session: aiohttp.ClientSession) -> None:
@@ -52,6 +53,9 @@ class Poller:
         self._window = int(query.window)
         # Use from before the monitor ran comes without its failures.
         self._began = math.ceil((site.fleet.clock() - query.backfill) / self._window) * self._window
+        self._started = self._away_until = site.fleet.clock()
+        self._had_been_polled: dict[str, bool] = {}
+        self._credit: dict[object, float] = {}
         self._done_until: int | None = None
         self._partitions: list[int] = []
         self._foreign: set[str] = set()
@@ -60,38 +64,57 @@ class Poller:
         self._found_use = False
 
     async def run(self) -> None:
+        clock = self._site.fleet.clock
         while True:
             if not await self.step():
-                due = self._window - (self._site.fleet.clock() - self._query.delay) % self._window
-                await asyncio.sleep(min(due, _LONGEST_PAUSE))
+                paused_at = clock()
+                pause = min(self._window - (paused_at - self._query.delay) % self._window, _LONGEST_PAUSE)
+                await asyncio.sleep(pause)
+                if clock() > paused_at + pause + _FROZEN_AFTER:
+                    self._away_until = clock()
 
     async def step(self) -> bool:
         """Report the next windows that are due. False if there were none, or if they must be tried again."""
-        site = self._site
         try:
-            if site.runtime.unready() or not (ends := self._due()):
+            if not self._is_serving() or not (ends := self._due()):
                 return False
-            found = windows_of(await self._ask(ends), self._query, ends)
-            if site.runtime.unready() or site.fleet.partitions != self._partitions:
+            found = await ask_windows(self._session, self._query, ends)
+            if not await self._store(found):
                 return False
-            if reports := [new for report in found.reports if (new := self._unreported(report))]:
-                await site.runtime.submit(reports)
         except Unavailable:
+            self._away_until = self._site.fleet.clock()
             return False
-        except (QueryFailed, KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        except QueryFailed as error:
             # It may have asked for more samples than Prometheus allows.
             self._at_once = max(self._at_once // 4, 1)
-            problem = (
-                str(error) if isinstance(error, QueryFailed) else "its answer is not a matrix; check url"
-            )
-            site.health.poll_errors.inc()
-            self._say({f"{problem} (it is tried again)"})
+            self._site.health.poll_errors.inc()
+            self._say({f"{error} (it is tried again)"})
             return False
         self._done_until, self._at_once = ends[-1], min(2 * self._at_once, _MOST_WINDOWS)
-        site.health.poll_errors.inc(bool(found.problems))
-        self._found_use |= bool(found.reports)
-        idle = {"it finds no use; if there is some, check the query, and that a window spans several scrapes"}
-        self._say(found.problems or (set() if self._found_use else idle))
+        self._found_use = self._found_use or bool(found.counts)
+        if found.problems:
+            self._site.health.poll_errors.inc()
+        self._say(found.problems or (set() if self._found_use else {_IDLE}))
+        return True
+
+    def _is_serving(self) -> bool:
+        if self._site.runtime.unready():
+            self._away_until = self._site.fleet.clock()
+            return False
+        return True
+
+    async def _store(self, found: Windows) -> bool:
+        """Submit the windows in one batch. False if this worker's products have changed since it asked."""
+        reporter = Reporter(self._query, self._credit)
+        events: list[Event] = []
+        async for window in in_slices(sorted(found.counts)):
+            events += self._unreported(window, found.counts[window], reporter)
+        if not self._is_serving() or self._site.fleet.partitions != self._partitions:
+            return False
+        if events:
+            # Should a large batch be folded in parts, no part has exposure without its failures.
+            await self._site.runtime.submit(sorted(events, key=lambda event: event.type == "exposure"))
+        self._credit = reporter.credit
         return True
 
     def _due(self) -> range:
@@ -114,43 +137,27 @@ class Poller:
         ends = [release.exposure[source].latest for release in releases if source in release.exposure]
         return int(max(ends, default=self._began) // self._window) * self._window
 
-    def _unreported(self, report: Exposure) -> Exposure | None:
-        if self._site.runtime.owner(report.product) is not None:
-            self._foreign.add(report.product)
-            return None
-        entry = self._site.fleet.get(ReleaseKey(report.product, report.release, report.stage))
-        series = entry.release.exposure.get(report.source) if entry else None
-        if series is None or (share := (report.time - series.latest) / self._window) >= 1:
-            return report
-        return replace(report, start=series.latest, amount=report.amount * share) if share > 0 else None
+    def _unreported(self, window: Window, counts: Counts, reporter: Reporter) -> Iterator[Event]:
+        if self._site.runtime.owner(window.product) is not None:
+            self._foreign.add(window.product)
+            return
+        entry = self._site.fleet.get(ReleaseKey(window.product, window.release, window.stage))
+        series = entry.release.exposure.get(self._query.name) if entry else None
+        start = max(window.end - self._query.window, series.latest if series else 0.0)
+        if start < window.end:
+            if self._is_made_up(window.product, start):
+                yield from reporter.span(OUTAGE, window, start)
+            yield from reporter.events(window, counts, start)
 
-    async def _ask(self, ends: range) -> Any:
-        query = self._query
-        form = {"query": promql(query), "start": ends[0], "end": ends[-1], "step": self._window}
-        try:
-            async with self._session.post(
-                f"{query.url}/api/v1/query_range", data=form, headers=self._headers(), allow_redirects=False
-            ) as response:
-                body = bytearray()
-                async for chunk in response.content.iter_any():
-                    body += chunk
-                    if len(body) > MAX_ANSWER:
-                        raise QueryFailed("its answer is over 32 MiB; sum by product, release and stage")
-        except (aiohttp.ClientError, OSError) as error:
-            raise QueryFailed(f"{query.url} cannot be asked: {str(error) or 'it timed out'}") from None
-        if response.status != 200:
-            raise QueryFailed(
-                f"{query.url} answered {response.status}: {body[:300].decode(errors='replace')}"
-            )
-        return orjson.loads(body)["data"]["result"]
-
-    def _headers(self) -> dict[str, str]:
-        query = self._query
-        headers = {"X-Scope-OrgID": query.tenant} if query.tenant else {}
-        if secret := query.secret():
-            basic = base64.b64encode(f"{query.user}:{secret}".encode()).decode()
-            headers["Authorization"] = f"Basic {basic}" if query.user else f"Bearer {secret}"
-        return headers
+    def _is_made_up(self, product: str, start: float) -> bool:
+        """Whether a window began before the monitor was last away. The first poll's backfill is no outage."""
+        if product not in self._had_been_polled:
+            fleet, source = self._site.fleet, self._query.name
+            ledgers = (fleet.ledger(partition).products for partition in fleet.partitions)
+            feeds = (feed for products in ledgers if product in products for feed in products[product].feeds)
+            self._had_been_polled[product] = any(name == source for name, _ in feeds)
+        is_backfill = self._began <= start < self._started and not self._had_been_polled[product]
+        return start < self._away_until and not is_backfill
 
     def _say(self, problems: set[str]) -> None:
         """Log each problem when it begins."""
