@@ -50,6 +50,10 @@ class ProductLedger:
     def key(self, release: str, stage: str) -> ReleaseKey:
         return ReleaseKey(self.name, release, stage)
 
+    def join(self, namesakes: Namesakes[ProductLedger]) -> None:
+        """Look for namesakes there from now on, and be found there."""
+        self._alike = namesakes.add(self.name, self)
+
     def namesakes(self) -> list[ProductLedger]:
         """The other products whose names are all but the same."""
         return [self._alike[name] for name in sorted(self._alike) if name != self.name]

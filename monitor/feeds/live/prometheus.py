@@ -1,4 +1,4 @@
-"""Exposure and failures from Prometheus range queries, whose value at a time is for the window ending there."""
+"""Exposure and failures from range queries, whose value at a time is for the window that ends there."""
 
 import math
 from collections import defaultdict

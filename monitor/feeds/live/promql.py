@@ -21,7 +21,7 @@ def for_window(query: str, seconds: int) -> str:
 
 
 def counting_exactly(query: str) -> str:
-    """`query` with each `increase` or `rate` of a counter over `$window` replaced by a count that misses none.
+    """`query` with each `increase` or `rate` of a counter over `$window` replaced by an exact count.
 
     `increase` sees only the samples inside a window. It misses a lone error that falls between two windows,
     and the first count of a series that is born at 1, as the series of errors are.
@@ -56,4 +56,5 @@ def _count_before(series: str) -> str:
     started = "process_start_time_seconds"
     seen_before = f"last_over_time({started}[{_LOOKBACK}] offset $window)"
     found_late = f"(({started} < time() - $seconds - 300) unless {_SAME_TARGET} {seen_before})"
-    return f"(({previous} unless {reborn}) or (min_over_time({series}[$window]) and {_SAME_TARGET} {found_late}))"
+    first_seen = f"(min_over_time({series}[$window]) and {_SAME_TARGET} {found_late})"
+    return f"(({previous} unless {reborn}) or {first_seen})"
