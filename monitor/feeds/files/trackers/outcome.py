@@ -30,6 +30,7 @@ _OTHER_TYPES = _OTHER_WORK | word_set(
     " pullrequest"
 )
 _TYPE_SCOPES = word_set("type kind t c category issuetype")
+_RESOLUTION_SCOPES = _TYPE_SCOPES | word_set("status state resolution r reason close closed triage workflow")
 _RESOLUTIONS: dict[Status, frozenset[str]] = {
     "open": word_set("unresolved none open"),
     "duplicate": word_set("duplicate duplicated"),
@@ -73,8 +74,9 @@ def is_other_work_label(label: str) -> bool:
 
 def resolution_in(label: str) -> str:
     """The resolution that a label stands for, in a tracker that has no field for it. Else empty."""
-    _, word = _scope_and_word(label)
-    return word if word in ("duplicate", "invalid", "wontfix") else ""
+    scope, word = _scope_and_word(label)
+    is_resolution = word in ("duplicate", "invalid", "wontfix") and (not scope or scope in _RESOLUTION_SCOPES)
+    return word if is_resolution else ""
 
 
 @lru_cache(maxsize=4096)

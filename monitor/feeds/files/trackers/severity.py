@@ -11,17 +11,23 @@ from monitor.feeds.files.wording import word_set
 _GRAVITY = (None, "minor", "major", "critical")
 _WORDS: dict[Severity, frozenset[str]] = {
     "critical": word_set(
-        "blocker blocking blocks critical highest urgent immediate showstopper stopper fatal emergency"
+        "blocker blocking critical highest urgent immediate showstopper stopper fatal emergency"
         " catastrophic p0 s0 s1 sev0 sev1 kritisch critique bloquant crítico crítica"
     ),
     "major": word_set("major high medium normal moderate p1 p2 s2 s3 sev2 sev3"),
     "minor": word_set("minor trivial low lowest cosmetic p3 p4 p5 s4 sev4"),
 }
 _COMPOUNDS = {
-    **dict.fromkeys(("releaseblocker", "blockrelease", "blockingrelease", "stopship"), "blocker"),
+    **dict.fromkeys(
+        ("releaseblocker", "blockrelease", "blocksrelease", "blockingrelease", "stopship"), "blocker"
+    ),
     **{f"non{word}": f"non {word}" for word in ("blocking", "blocker", "critical", "urgent")},
 }
-_NEGATED = re.compile(rf"\b(non|not|no|nicht|t)( an?)?( release)? ({'|'.join(sorted(_WORDS['critical']))})\b")
+_NEGATED = re.compile(
+    rf"\b(non|not|no|nicht|\w+n t)( an?)?( release)? ({'|'.join(sorted(_WORDS['critical']))})\b"
+)
+# `blocks-launch` is a severity, and `code-blocks` and `block-editor` are not.
+_BLOCKS_SOMETHING = re.compile(r"\bblocks(?= )|\bblock(?= (release|ship|launch|deploy|merge))")
 _SCALES = word_set("severity sev s priority prio pri p impact urgency criticality")
 # In a column the number comes first. In a label the name of its scale must come before it.
 _LEVEL_IN_COLUMN = re.compile(
@@ -42,7 +48,8 @@ def gravest(severities: Iterable[Severity | None]) -> Severity | None:
 def _spelled_out(text: str) -> str:
     """Its words in lower case, with one space between them: `Severity::1` is `severity 1`."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())
-    return _COMPOUNDS.get("".join(words)) or " ".join(_COMPOUNDS.get(word, word) for word in words)
+    text = _COMPOUNDS.get("".join(words)) or " ".join(_COMPOUNDS.get(word, word) for word in words)
+    return _BLOCKS_SOMETHING.sub("blocking", text)
 
 
 @lru_cache(maxsize=4096)
