@@ -1,198 +1,78 @@
-"""One release's stored assessment, and what it was made from."""
+"""The cache of assessments: an entry for each release in use, and the storing of their results."""
 
 from __future__ import annotations
 
-import math
-import zlib
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator
 
-import orjson
-
-from monitor.assessment.compose import compose, overview
-from monitor.assessment.estimates.estimate import Starts, blank
-from monitor.assessment.lineage import Lineage
-from monitor.assessment.result import Assessment, Estimates, Overview, Verdict
-from monitor.assessment.verdict.decide import decide
-from monitor.assessment.verdict.input_check import quiet_sources
+from monitor.engine.cache_entry import CacheEntry
+from monitor.engine.code_version import code_version
+from monitor.engine.partition import PartitionState
+from monitor.engine.stored_result import StoredResult
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.release import ReleaseLedger
+from monitor.policy import Config
 
-# How often a verdict is looked at again while exposure is still coming of age.
-_SETTLING = 1.0
+_PIECE = "assessment"
 
 
-class CacheEntry:
-    """Results are kept as compressed JSON, which takes a small part of the memory that objects would.
+class AssessmentCache:
+    """Every resident release has an entry, and so has an unloaded release while it is being read.
 
-    A basis lists the revisions of all that a result depends on: it is current while they stand.
-    `version` grows with every new result and `fits` with every new fit, so that readers can keep their own.
+    A result goes to its partition's table. With no table, or once unloaded, it goes with the checkpoints.
+    `made_by` names the code and the policy, since a result is served only under those that made it.
     """
 
-    __slots__ = (
-        "_alarms",
-        "_basis",
-        "_decision",
-        "_estimate_basis",
-        "_estimates",
-        "_overview",
-        "_strays",
-        "decided_at",
-        "due",
-        "estimated_at",
-        "fits",
-        "input_digest",
-        "lineage",
-        "partition",
-        "release",
-        "verdict",
-        "version",
-    )
+    def __init__(self, config: Config) -> None:
+        self.entries: dict[ReleaseKey, CacheEntry] = {}
+        self.made_by = f"{code_version()} {config.digest}"
+        self._unsaved: dict[int, set[CacheEntry]] = defaultdict(set)
 
-    def __init__(self, partition: int, lineage: Lineage, release: ReleaseLedger) -> None:
-        self.partition = partition
-        self.lineage = lineage
-        self.release = release
-        self.verdict: Verdict = "unknown"
-        self.version = 0
-        self.fits = 0
-        self.due = math.inf
-        self.decided_at = 0.0
-        self._alarms = release.faults.alarms
-        self.estimated_at = 0.0
-        self.input_digest = ""
-        self._decision = b""
-        self._basis: list[Any] = []
-        self._strays: list[int] | None = None
-        self._estimates = b""
-        self._estimate_basis: list[Any] = []
-        self._overview: Overview | None = None
+    def holds(self, entry: CacheEntry) -> bool:
+        return self.entries.get(entry.key) is entry
 
-    @property
-    def key(self) -> ReleaseKey:
-        return self.release.key
+    def restore(self, state: PartitionState, release: ReleaseLedger) -> CacheEntry:
+        """A new entry with the release's stored results. The cache is not touched, so a thread may do this."""
+        entry = CacheEntry(state, release)
+        stored = state.table.load(release.key) if state.table is not None else None
+        if stored is None and (piece := state.ledger.attached(release.key, _PIECE)):
+            stored = StoredResult.from_bytes(piece, self.made_by)
+        if stored is not None:
+            entry.load(stored)
+        return entry
 
-    @property
-    def decided(self) -> bool:
-        return bool(self._decision)
+    def add(self, entry: CacheEntry) -> None:
+        self.entries[entry.key] = entry
 
-    @property
-    def alarmed(self) -> bool:
-        """Whether a fault has appeared, or become more severe, since the last decision."""
-        return self._alarms != self.release.faults.alarms
+    def remove(self, entry: CacheEntry) -> None:
+        """Drop an entry, with whatever it has not saved."""
+        del self.entries[entry.key]
+        self._unsaved[entry.partition].discard(entry)
 
-    @property
-    def patience(self) -> tuple[bool, bool, bool]:
-        """Sorts stale entries, the most pressing first. One never decided shows nothing wrong meanwhile."""
-        return not self.decided, not self.alarmed, self.verdict != "ready"
+    def close(self, entry: CacheEntry) -> None:
+        """Drop the entry of an unloaded release, and keep its results with the release."""
+        table = entry.state.table
+        if entry in self._unsaved[entry.partition] or (table and entry.decided):
+            self._save(entry)
+        if table:
+            table.note_change(entry.key)
+        self.remove(entry)
 
-    @property
-    def waits_for_feed(self) -> bool:
-        return bool(self._basis and self._basis[-1])
-
-    def decision_is_current(self, now: float) -> bool:
-        return (
-            now < self.due
-            and self._basis == self._decision_basis()
-            and (self._strays is None or self._strays == self._stray_basis())
-        )
-
-    def decide(self, now: float) -> None:
-        decision, policy = decide(self.lineage, self.release, now), self.lineage.policy(self.release)
-        self._decision, self._basis, self.verdict = (
-            _packed(decision),
-            self._decision_basis(),
-            decision["verdict"],
-        )
-        self.decided_at, self._alarms = now, self.release.faults.alarms
-        # Strays can only take "ready" away, so no other verdict depends on them.
-        self._strays = self._stray_basis() if self.verdict == "ready" or decision["strays"] else None
-        latest = self.lineage.latest_exposure(self.release)
-        self.due = now + _SETTLING if latest > now - policy.lateness else math.inf
-        self._changed()
-
-    def _decision_basis(self) -> list[Any]:
-        lineage, release = self.lineage, self.release
-        basis = self.estimate_basis(with_earlier=bool(lineage.policy(release).require))
-        return [
-            basis,
-            lineage.verdict_basis(release),
-            lineage.product.lost,
-            lineage.ever_failed,
-            quiet_sources(lineage, release),
-        ]
-
-    def _stray_basis(self) -> list[int]:
-        strays = self.lineage.strays(self.release)
-        return [len(strays), sum(map(self.lineage.revision, strays)), sum(int(one.first) for one in strays)]
-
-    def estimate_basis(self, with_earlier: bool = True) -> list[Any]:
-        lineage, release = self.lineage, self.release
-        others = [lineage.last_shipped(release), *(lineage.earlier(release) if with_earlier else ())]
-        return [lineage.revision(release), *(one and [*one.key[1:], lineage.revision(one)] for one in others)]
-
-    @property
-    def estimates_are_current(self) -> bool:
-        return self._estimate_basis == self.estimate_basis()
-
-    @property
-    def starts(self) -> Starts:
-        """The parameters of the last fits."""
-        return _unpacked(self._estimates)[1] if self._estimates else {}
-
-    def put_estimates(self, basis: list[Any], digest: str, found: tuple[Estimates, Starts] | None) -> None:
-        """With no `found`, the case had not changed and the estimates stand."""
-        if found is not None:
-            self._estimates, self.fits = _packed(found), self.fits + 1
-        self._estimate_basis, self.input_digest = basis, digest
-        self._changed()
-
-    def _changed(self) -> None:
-        self.version += 1
-        self._overview = None
-
-    def assessment(self) -> Assessment:
-        """The latest results. The entry must have been decided."""
-        if self._estimates:
-            estimates = _unpacked(self._estimates)[0]
+    def note_change(self, entry: CacheEntry) -> None:
+        """Have an entry's new results stored."""
+        if entry.state.table and not entry.unloaded:
+            entry.state.table.note_change(entry.key)
         else:
-            estimates = blank(self.lineage.policy(self.release), "The first fits are on their way.")
-        return compose(_unpacked(self._decision), estimates, self.estimates_are_current)
+            self._unsaved[entry.partition].add(entry)
 
-    def overview(self) -> Overview:
-        self._overview = self._overview or overview(self.assessment())
-        return self._overview
+    def save(self, partition: int) -> Iterator[None]:
+        """Hand a partition's new results to its ledger for the next checkpoint, one step at a time."""
+        unsaved = self._unsaved[partition]
+        for entry in list(unsaved):
+            if entry in unsaved:
+                unsaved.remove(entry)
+                self._save(entry)
+                yield
 
-    def dump(self, stamp: str) -> bytes:
-        """A line of JSON with what the results were made from, then the decision and the estimates."""
-        head = [
-            stamp,
-            len(self._decision),
-            self.verdict,
-            self.due,
-            self._basis,
-            self._strays,
-            self._estimate_basis,
-            self.input_digest,
-        ]
-        return orjson.dumps(head) + b"\n" + self._decision + self._estimates
-
-    def load(self, stored: bytes, stamp: str) -> None:
-        """Results made by another version or under another policy are dropped, and made again."""
-        head, _, results = stored.partition(b"\n")
-        found, *fields = orjson.loads(head)
-        if found == stamp:
-            split, self.verdict, due, self._basis, self._strays, self._estimate_basis, self.input_digest = (
-                fields
-            )
-            self._decision, self._estimates = results[:split], results[split:]
-            self.due = math.inf if due is None else due
-            # Nothing says what came after the decision, so it may have been a new fault.
-            self._alarms -= self._basis != self._decision_basis()
-
-
-def _packed(value: object) -> bytes:
-    return zlib.compress(orjson.dumps(value), 1)
-
-
-def _unpacked(packed: bytes) -> Any:
-    return orjson.loads(zlib.decompress(packed))
+    def _save(self, entry: CacheEntry) -> None:
+        entry.state.ledger.attach(entry.key, _PIECE, entry.dump(self.made_by).to_bytes())

@@ -26,6 +26,7 @@ from typing import Any
 
 import orjson
 
+from monitor.engine.watermark import in_safe_order
 from monitor.events import Event
 from monitor.events.types import TYPES
 from monitor.ledger.serialization import FORMAT, FormatError, check_format
@@ -49,8 +50,14 @@ def encode(events: Sequence[Event], arrived: float) -> bytes:
 
 
 def in_batches(events: Sequence[Event]) -> list[Sequence[Event]]:
-    """`events` in order, in batches of at most `RECORD_EVENTS`. No events make one empty batch."""
-    return [events[start : start + RECORD_EVENTS] for start in range(0, len(events) or 1, RECORD_EVENTS)]
+    """A request's events in batches of at most `RECORD_EVENTS`, to be encoded and folded one at a time.
+
+    Verdicts are read between two batches, so a large request's failures come before its exposure.
+    """
+    if len(events) <= RECORD_EVENTS:
+        return [events]
+    ordered = in_safe_order(events)
+    return [ordered[start : start + RECORD_EVENTS] for start in range(0, len(ordered), RECORD_EVENTS)]
 
 
 def decode(record: bytes) -> tuple[list[Event], float]:

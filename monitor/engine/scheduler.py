@@ -1,4 +1,4 @@
-"""Keeps a fleet's assessments up with its events: verdicts on the event loop, fits beside it."""
+"""Works off a fleet's backlog: verdicts on the event loop, fits beside it, and unloading now and then."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from typing import Any
 
 from xxhash import xxh3_64_hexdigest
 
-from monitor.assessment.estimates.estimate import blank, estimate
+from monitor.assessment.estimates.estimate import Starts, blank, estimate
 from monitor.assessment.estimates.fit_input import fit_input_of
-from monitor.engine.cache import CacheEntry
+from monitor.assessment.result import Estimates
+from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.errors import Unavailable
 from monitor.engine.fitter import Fitter, Result
 from monitor.engine.fleet import Fleet
+from monitor.engine.time_slices import in_slices, run_in_slices
 from monitor.publish.health import Health
 
 log = logging.getLogger(__name__)
@@ -26,6 +28,8 @@ _REST = 0.1
 _RESTS_WHILE_BEHIND = 50
 _REFIT_AFTER = 2.0
 _ACTIVE = 10.0
+_SURVEY_EVERY = 1.0
+_TIDY_EVERY = 3.0
 
 
 class Scheduler:
@@ -40,6 +44,8 @@ class Scheduler:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._keep_deciding())
                 tasks.create_task(self._keep_estimating())
+                tasks.create_task(self._keep_surveying())
+                tasks.create_task(self._keep_tidying())
         finally:
             for task in self._under_way.values():
                 task.cancel()
@@ -58,25 +64,31 @@ class Scheduler:
     async def _keep_deciding(self) -> None:
         fleet = self._fleet
         while True:
-            began = pause = time.monotonic()
-            for entry in fleet.stale():
-                if fleet.can_wait(entry):
-                    continue
-                fleet.refresh(entry)
-                if (now := time.monotonic()) - pause > _SLICE:
-                    # A long round starts over, so that new events do not wait behind a backlog.
-                    if now - began > _ROUND:
-                        break
-                    await asyncio.sleep(0)
-                    pause = time.monotonic()
+            # A long round starts over, so that new events do not wait behind a backlog.
+            deadline = time.monotonic() + _ROUND
+            async for entry in in_slices(fleet.backlog.stale(), _SLICE):
+                if not fleet.backlog.can_wait(entry):
+                    fleet.refresh(entry)
+                if time.monotonic() > deadline:
+                    break
             await self._rest()
+
+    async def _keep_surveying(self) -> None:
+        while True:
+            await run_in_slices(self._fleet.backlog.survey())
+            await asyncio.sleep(_SURVEY_EVERY)
+
+    async def _keep_tidying(self) -> None:
+        while True:
+            await asyncio.sleep(_TIDY_EVERY)
+            await run_in_slices(self._fleet.tidy())
 
     async def _rest(self) -> None:
         """While a worker catches up its verdicts are unknown anyway, and its time is better spent folding."""
         fleet = self._fleet
         for _ in range(_RESTS_WHILE_BEHIND):
             await asyncio.sleep(_REST)
-            if not (fleet.partitions and all(fleet.doubt(partition) for partition in fleet.partitions)):
+            if not (fleet.partitions and all(map(fleet.why_incomplete, fleet.partitions))):
                 break
 
     async def _keep_estimating(self) -> None:
@@ -88,29 +100,37 @@ class Scheduler:
     def _next_to_estimate(self) -> list[CacheEntry]:
         """Releases that are still changing take turns. Of the rest, the latest to have changed goes first."""
         now = self._fleet.clock()
-        waiting = [one for one in self._fleet.to_estimate if not 0 <= now - one.estimated_at < _REFIT_AFTER]
+        waiting = [one for one in self._fleet.backlog.to_estimate if not 0 <= now - one.estimated_at < _REFIT_AFTER]
         active = [one for one in waiting if now - one.release.arrived < _ACTIVE]
         idle = [one for one in waiting if now - one.release.arrived >= _ACTIVE]
         idle.sort(key=lambda one: -one.release.arrived)
         return active[:20] + idle[: 5 if active else 20]
 
     async def _estimate(self, entry: CacheEntry) -> None:
-        fleet = self._fleet
+        cache = self._fleet.cache
         try:
-            fleet.to_estimate.pop(entry, None)
-            if not fleet.holds(entry) or entry.estimates_are_current:
+            self._fleet.backlog.to_estimate.pop(entry, None)
+            if not cache.holds(entry) or entry.estimates_are_current:
                 return
-            basis, fit_input, found = entry.estimate_basis(), fit_input_of(entry.lineage, entry.release), None
-            if (digest := xxh3_64_hexdigest(pickle.dumps(fit_input))) != entry.input_digest:
-                try:
-                    with self._health.fit_seconds.time():
-                        found = await self._fitter.call(estimate, fit_input, entry.starts)
-                except Unavailable as error:
-                    log.error("no estimates for %r: %s", tuple(entry.key), error)
-                    found, basis, digest = (blank(fit_input.policy, f"No estimates: {error}."), {}), [], ""
-            if fleet.holds(entry):
+            basis = entry.estimate_basis()
+            digest, found = await self._fit(entry)
+            if cache.holds(entry):
                 entry.put_estimates(basis, digest, found)
-                entry.estimated_at = fleet.clock()
-                fleet.note_change(entry)
+                entry.estimated_at = self._fleet.clock()
+                cache.note_change(entry)
         finally:
             del self._under_way[entry]
+
+    async def _fit(self, entry: CacheEntry) -> tuple[str, tuple[Estimates, Starts] | None]:
+        """A digest of the fit's input, and its result: None if the input is what it was."""
+        try:
+            fit_input = fit_input_of(entry.lineage, entry.release)
+            if (digest := xxh3_64_hexdigest(pickle.dumps(fit_input))) == entry.input_digest:
+                return digest, None
+            with self._health.fit_seconds.time():
+                return digest, await self._fitter.call(estimate, fit_input, entry.starts)
+        except Exception as error:
+            # The verdict does not rest on the estimates, so it stands. They are tried again at the next event.
+            cause = str(error) if isinstance(error, Unavailable) else f"the calculation failed: {error!r}"
+            log.error("no estimates for %r: %s", tuple(entry.key), cause)
+            return "", (blank(self._fleet.config.policy(*entry.key), f"No estimates: {cause}."), {})

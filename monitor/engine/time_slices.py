@@ -23,3 +23,9 @@ async def in_slices(items: Iterable[_Item], seconds: float = SLICE) -> AsyncIter
         if time.monotonic() > pause_at:
             await asyncio.sleep(0)
             pause_at = time.monotonic() + seconds
+
+
+async def run_in_slices(steps: Iterable[object]) -> None:
+    """Run a generator that does its work in steps, such as `fleet.prepare_checkpoint(0)`."""
+    async for _ in in_slices(steps):
+        pass

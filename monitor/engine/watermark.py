@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from monitor.events import Event
 
@@ -60,7 +60,16 @@ def split_by_effect(events: Iterable[Event]) -> tuple[list[Event], list[Event]] 
     return urgent, easing
 
 
+def in_safe_order(events: Sequence[Event]) -> Sequence[Event]:
+    """`events` so ordered that no first part of them makes a release look better than all of them do."""
+    if (split := split_by_effect(events)) is None:
+        return events
+    urgent, easing = split
+    urgent.sort(key=lambda event: event.type == "release")
+    return urgent + easing
+
+
 def _eases(event: Event) -> bool:
     if event.type == "triage":
         return event.status != "open" and event.severity != "critical"
-    return event.type in ("exposure", "heartbeat")
+    return event.type in ("exposure", "heartbeat", "requests")

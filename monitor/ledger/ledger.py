@@ -3,36 +3,53 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any
 
 import orjson
 
 from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
+from monitor.ledger.archive import Archive, index_entry
+from monitor.ledger.dedup import SeenIds
 from monitor.ledger.product import MAX_FEEDS, NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 
 MAX_RELEASES = 100_000
 MAX_PRODUCTS = 100_000
+# The piece that marks a release as unloaded, and holds its entry in the archive's index.
+_UNLOADED = "unloaded"
+
+Pieces = Mapping[str, bytes] | Iterable[tuple[str, bytes]]
 
 
 class Ledger:
-    """With `forever` every id is remembered, which suits files. `refused` counts events past a limit."""
+    """With `forever` every id is remembered, which suits files. `refused` counts events past a limit.
 
-    def __init__(self, forever: bool = False) -> None:
+    A release is *resident* until it is unloaded, and again from its next event on. Only resident releases
+    count toward `MAX_RELEASES`. An unloaded release is in the `archive`, and may be `borrowed` from there: it
+    then stands among its product's releases to be read, without its ids. A version is in memory in all its
+    stages or in none, since it may have shipped in one and run in another.
+    """
+
+    def __init__(self, forever: bool = False, archive: Archive | None = None) -> None:
         self.products: dict[str, ProductLedger] = {}
         self.refused = 0
+        self.resident = 0
+        self.archive = archive or Archive()
+        self.borrowed: set[ReleaseLedger] = set()
         self._forever = forever
-        self._size = 0
         self._changed_products: set[ProductLedger] = set()
         self._changed_releases: set[ReleaseLedger] = set()
+        self._changes: dict[str, bytes | None] = {}
 
     def releases(self) -> Iterator[ReleaseLedger]:
-        """Every release that an event has named."""
+        """Every resident release."""
         for product in self.products.values():
-            yield from (release for name, release in product.releases.items() if name != NO_RELEASE)
+            for name, release in product.releases.items():
+                if name != NO_RELEASE and release not in self.borrowed:
+                    yield release
 
     def fold(self, events: Iterable[Event], arrived: float) -> tuple[set[ProductLedger], set[ReleaseLedger]]:
         """Fold `events`, which came at `arrived`. Returns the products and releases that they touched."""
@@ -57,6 +74,7 @@ class Ledger:
             if (release := product.releases.get(name) or self._new_release(product, name)) is None:
                 continue
             if release not in lost_before:
+                self._make_resident(release)
                 lost_before[release] = release.lost
             if event.type == "release":
                 release.add_facts(event)
@@ -80,10 +98,14 @@ class Ledger:
         return product
 
     def _new_release(self, product: ProductLedger, name: tuple[str, str]) -> ReleaseLedger | None:
-        if self._size >= MAX_RELEASES and name != NO_RELEASE:
+        self.borrow(product, version=name[0])
+        if name in product.releases:
+            return product.releases[name]
+        if self.resident >= MAX_RELEASES and name != NO_RELEASE:
             self._refuse(product)
             return None
-        self._size += name != NO_RELEASE
+        if name != NO_RELEASE:
+            self.resident += 1
         product.layout += 1
         release = product.releases[name] = ReleaseLedger(product.key(*name), self._forever)
         return release
@@ -93,38 +115,158 @@ class Ledger:
         product.lost += 1
         self.refused += 1
 
+    def has_room_for(self, releases: int) -> bool:
+        return self.resident + releases <= MAX_RELEASES
+
+    def unload(self, release: ReleaseLedger) -> bool:
+        """Move a resident release to the archive, and leave it borrowed. False if the disk has no room."""
+        self._serialize(release)
+        if not self.archive.flush():
+            return False
+        entry = index_entry(release)
+        self.archive.add(release.key, entry)
+        self._changes[piece_key(_UNLOADED, *release.key)] = wrap(entry)
+        release.ids = SeenIds()
+        self.borrowed.add(release)
+        self.resident -= 1
+        return True
+
+    def borrow(self, product: ProductLedger, version: str) -> None:
+        """Bring a version's unloaded releases into memory, in every stage."""
+        for key in self.archive.find(product.name, version):
+            if key[1:] not in product.releases:
+                release = product.releases[key[1:]] = self._from_archive(key)
+                release.ids = SeenIds()
+                self.borrowed.add(release)
+                product.layout += 1
+
+    def give_back(self, wanted: Container[tuple[str, str]]) -> list[ReleaseLedger]:
+        """Take the borrowed releases out of memory, unless their (product, version) is `wanted`."""
+        unwanted = [release for release in self.borrowed if release.key[:2] not in wanted]
+        for release in unwanted:
+            self.borrowed.remove(release)
+            product = self.products[release.key.product]
+            del product.releases[release.key[1:]]
+            product.layout += 1
+        return unwanted
+
+    def whole(self, key: ReleaseKey) -> ReleaseLedger | None:
+        """The release with its ids, for an export. An unloaded release is not kept in memory for it."""
+        if key in self.archive:
+            return self._from_archive(key)
+        return self.products[key.product].releases.get(key[1:])
+
+    def delete(self, key: ReleaseKey, before: float) -> bool:
+        """Delete for good a release that is not in memory, if its last event arrived `before` this time."""
+        if not (self.archive.arrived_before(key, before) and self.archive.flush()):
+            return False
+        self._store(key, dict.fromkeys(self.archive.pieces(key)))
+        self._changes[piece_key(_UNLOADED, *key)] = None
+        self.archive.remove(key)
+        return self.archive.flush()
+
+    def _make_resident(self, release: ReleaseLedger) -> None:
+        if release in self.borrowed:
+            release.ids = self._from_archive(release.key).ids
+            self.archive.remove(release.key)
+            self._changes[piece_key(_UNLOADED, *release.key)] = None
+            self.borrowed.remove(release)
+            self.resident += 1
+
+    def _from_archive(self, key: ReleaseKey) -> ReleaseLedger:
+        parts: dict[str, dict[Any, bytes]] = defaultdict(dict)
+        for name, piece in self.archive.pieces(key).items():
+            match orjson.loads(name):
+                case [kind, _, _, _, which]:
+                    parts[kind][which] = unwrap(piece)
+        return ReleaseLedger.load(key, parts)
+
+    def attach(self, key: ReleaseKey, kind: str, content: bytes | None) -> None:
+        """Store something derived from a release, to be unloaded and deleted with it. None deletes it."""
+        self._store(key, {piece_key(kind, *key): None if content is None else wrap(content)})
+
+    def attached(self, key: ReleaseKey, kind: str) -> bytes | None:
+        piece = self.archive.piece(key, piece_key(kind, *key))
+        return piece and unwrap(piece)
+
     def changes(self) -> dict[str, bytes | None]:
         """The pieces that changed since the last call; None for one to delete."""
-        pieces: dict[str, bytes | None] = {}
-        for product in self._changed_products:
-            head = {"lost": product.lost, "heard": [[*feed, time] for feed, time in product.heard.items()]}
-            pieces[piece_key("product", product.name)] = wrap(orjson.dumps(head))
-            for scope, number, stored in product.decisions.changes():
-                pieces[piece_key("triage", product.name, *scope, number)] = wrap(orjson.dumps(stored))
-        for release in self._changed_releases:
-            for kind, which, content in release.changes():
-                pieces[piece_key(kind, *release.key, which)] = None if content is None else wrap(content)
-        self._changed_products, self._changed_releases = set(), set()
-        return pieces
+        for _ in self.prepare_changes():
+            pass
+        self.archive.flush()
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def prepare_changes(self) -> Iterator[None]:
+        """Do the work of `changes` ahead of it, one step at a time. Events may be folded between steps."""
+        for product in list(self._changed_products):
+            self._changed_products.discard(product)
+            self._changes |= _product_pieces(product)
+            yield
+        has_room = True
+        for release in list(self._changed_releases):
+            self._serialize(release)
+            has_room = has_room and self.archive.flush()
+            yield
+
+    def _serialize(self, release: ReleaseLedger) -> None:
+        if release in self._changed_releases:
+            self._changed_releases.remove(release)
+            pieces = {
+                piece_key(kind, *release.key, which): None if content is None else wrap(content)
+                for kind, which, content in release.changes()
+            }
+            self._store(release.key, pieces)
+
+    def _store(self, key: ReleaseKey, pieces: Mapping[str, bytes | None]) -> None:
+        self._changes |= pieces
+        self.archive.write(key, pieces)
 
     @classmethod
-    def load(cls, pieces: Mapping[str, bytes]) -> Ledger:
-        """The ledger that `pieces` hold. Pieces of other kinds are passed over."""
-        ledger = cls()
-        parts: dict[ReleaseKey, dict[str, dict[Any, bytes]]] = defaultdict(lambda: defaultdict(dict))
-        for name, piece in pieces.items():
+    def load(cls, pieces: Pieces, archive: Archive | None = None) -> Ledger:
+        """The ledger that `pieces` hold. They are read one at a time, and unloaded releases stay unloaded."""
+        ledger = cls(archive=archive)
+        ledger.archive.fill(ledger._sort_out(pieces.items() if isinstance(pieces, Mapping) else pieces))
+        for key in ledger.archive.resident_keys():
+            ledger.products[key.product].releases[key[1:]] = ledger._from_archive(key)
+        for release in list(ledger.releases()):
+            ledger.resident += 1
+            ledger.borrow(ledger.products[release.key.product], release.key.release)
+        return ledger
+
+    def _sort_out(self, pieces: Iterable[tuple[str, bytes]]) -> Iterator[tuple[ReleaseKey, str, bytes]]:
+        """Take in the pieces of products and of the index, and yield those of releases."""
+        for name, piece in pieces:
             kind, owner, *rest = orjson.loads(name)
             content = unwrap(piece)
-            product = ledger.products.get(owner) or ledger.products.setdefault(owner, ProductLedger(owner))
-            if kind == "product":
-                head = orjson.loads(content)
-                product.lost = head["lost"]
-                product.heard = {(source, stage): time for source, stage, time in head["heard"]}
-            elif kind == "triage":
-                product.decisions.load((rest[0], rest[1]), orjson.loads(content))
-            elif len(rest) == len(("release", "stage", "which")):
-                parts[product.key(*rest[:2])][kind][rest[2]] = content
-        for key, stored in parts.items():
-            ledger.products[key.product].releases[key[1:]] = ReleaseLedger.load(key, stored)
-            ledger._size += key[1:] != NO_RELEASE
-        return ledger
+            if owner not in self.products:
+                self.products[owner] = ProductLedger(owner)
+            product = self.products[owner]
+            if kind in _PRODUCT_KINDS:
+                _load_product(product, kind, rest, content)
+            elif kind == _UNLOADED:
+                self.archive.add(product.key(*rest), content)
+            else:
+                yield product.key(*rest[:2]), name, piece
+
+
+_PRODUCT_KINDS = ("product", "triage")
+
+
+def _product_pieces(product: ProductLedger) -> dict[str, bytes]:
+    """The pieces of a product that changed since the last call. Their kinds are `_PRODUCT_KINDS`."""
+    head = {"lost": product.lost, "heard": [[*feed, time] for feed, time in product.heard.items()]}
+    pieces = {piece_key("product", product.name): wrap(orjson.dumps(head))}
+    for scope, number, stored in product.decisions.changes():
+        pieces[piece_key("triage", product.name, *scope, number)] = wrap(orjson.dumps(stored))
+    return pieces
+
+
+def _load_product(product: ProductLedger, kind: str, names: list[Any], content: bytes) -> None:
+    stored = orjson.loads(content)
+    if kind == "product":
+        product.lost = stored["lost"]
+        product.heard = {(source, stage): time for source, stage, time in stored["heard"]}
+    elif kind == "triage":
+        release, stage, _ = names
+        product.decisions.load((release, stage), stored)

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import xxhash
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -39,11 +39,20 @@ class Metrics(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     retire_after: Duration = 30 * 86_400.0
-    """A release leaves the metrics this long after its last event arrived."""
+    """A release leaves the metrics, and memory, this long after its last event arrived."""
     max_releases: int = Field(default=10_000, ge=1)
     """The most releases that a worker exports; the most recently active come first."""
     max_detailed: int = Field(default=500, ge=0)
     """The most releases whose models and rules a worker exports too."""
+
+
+class Storage(BaseModel):
+    """What is deleted."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    retention: Annotated[Duration, Field(gt=0)] | None = None
+    """A release is deleted this long after its last event arrived. By default nothing is deleted."""
 
 
 class PolicyFile(Policy):
@@ -52,6 +61,10 @@ class PolicyFile(Policy):
     policy: tuple[Match, ...] = ()
     feeds: Feeds = Feeds()
     metrics: Metrics = Metrics()
+    storage: Storage = Storage()
+
+
+_TABLES: dict[str, type[BaseModel]] = {"metrics": Metrics, "storage": Storage}
 
 
 class Config:
@@ -65,6 +78,7 @@ class Config:
         file = _checked(PolicyFile, document or {})
         self.feeds = file.feeds
         self.metrics = file.metrics
+        self.storage = file.storage
         self.matches = file.policy
         self._below = _terms(file)
         self._above = _terms(_checked(Policy, overrides or {}))
@@ -177,7 +191,7 @@ def _explain(detail: Mapping[str, Any]) -> str:
         elif len(path) == 1 and path[0] in _PATTERNS:
             problem = "a pattern belongs in a [[policy]] table"
         else:
-            owner = PolicyFile if len(path) == 1 else Metrics if path[0] == "metrics" else Match
+            owner = PolicyFile if len(path) == 1 else _TABLES.get(path[0], Match)
             problem = unknown("key", path[-1], list(owner.model_fields))
     elif path == ("policy",):
         problem = "write each table as [[policy]], with two brackets"

@@ -1,6 +1,5 @@
 """The route that writes the whole state out as events."""
 
-import asyncio
 from collections.abc import Iterator
 
 import orjson
@@ -8,6 +7,7 @@ from aiohttp import web
 
 from monitor.engine.errors import Unavailable
 from monitor.engine.fleet import Fleet
+from monitor.engine.time_slices import in_slices
 from monitor.ledger.export import export_product, export_release
 from monitor.ledger.ledger import Ledger
 from monitor.server.peers import ask, others
@@ -20,8 +20,10 @@ PATH = "/api/v1/export"
 def lines(ledger: Ledger) -> Iterator[bytes]:
     """JSON Lines, a release at a time: each is taken whole, at one moment."""
     for product in list(ledger.products.values()):
-        for release in list(product.releases.values()):
-            yield b"".join(orjson.dumps(event) + b"\n" for event in export_release(product, release))
+        in_memory = [release.key for release in product.releases.values()]
+        for key in sorted({*in_memory, *ledger.archive.find(product.name)}):
+            if (release := ledger.whole(key)) is not None:
+                yield b"".join(orjson.dumps(event) + b"\n" for event in export_release(product, release))
         yield b"".join(orjson.dumps(event) + b"\n" for event in export_product(product))
 
 
@@ -32,9 +34,8 @@ async def export(request: web.Request) -> web.StreamResponse:
     response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
     await response.prepare(request)
     try:
-        for part in (part for ledger in ledgers for part in lines(ledger) if part):
+        async for part in in_slices(part for ledger in ledgers for part in lines(ledger) if part):
             await response.write(part)
-            await asyncio.sleep(0)
         for peer in peers:
             async with ask(request, peer, PATH, {}) as answer:
                 async for part in answer.content.iter_any():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -15,19 +15,18 @@ from aiohttp import web
 from prometheus_client import generate_latest
 
 from monitor.assessment.result import Advice, Verdict
-from monitor.engine.cache import CacheEntry
+from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.fleet import Fleet
+from monitor.engine.time_slices import SLICE, in_slices, run_in_slices
 from monitor.publish.exposition import CONTENT_TYPE, family, label, tails, unlabelled
 from monitor.publish.metric_names import DETAIL, STANDING, SUMMARY, WORKER
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
 _VERSION = version("relmon")
-# How long a scrape spends on stale verdicts, and how long it may hold the event loop at a time.
+# How long a scrape spends on stale verdicts.
 _PATIENCE = 0.25
-_SLICE = 0.02
 _FEW = 20
-_FRESH = 2.0
 # A detailed release keeps its place against one this much more recent, or busy ones would keep swapping.
 _HEAD_START = 600.0
 # Most series are of the fits, which change far less often than the verdict.
@@ -44,7 +43,6 @@ class _Row(NamedTuple):
     fits: int
     verdict: Verdict
     advice: Advice
-    failures: int
     checks: _Checks
     labels: bytes
     tails: tuple[bytes, ...]
@@ -79,8 +77,11 @@ async def scrape(fleet: Fleet) -> AsyncIterator[bytes]:
 class _Scrape:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        limits, self._held = fleet.config.metrics, len(fleet.entries)
-        kept = [one for one in fleet.entries.values() if one.release.fact("state") != "retired"]
+        limits = fleet.config.metrics
+        resident = [one for one in fleet.entries.values() if not one.unloaded]
+        self._unloaded = sum(fleet.ledger(number).archive.counts.total() for number in fleet.partitions)
+        self._held = len(resident) + self._unloaded
+        kept = [one for one in resident if one.release.fact("state") != "retired"]
         since = fleet.clock() - limits.retire_after
         active = sorted(
             (one for one in kept if one.release.arrived >= since), key=lambda one: -one.release.arrived
@@ -98,34 +99,34 @@ class _Scrape:
     async def catch_up(self) -> None:
         """Decide stale releases for a while, the most pressing first, and render all that have changed."""
         fleet = self._fleet
-        fleet.survey()
-        stale = [entry for entry in fleet.stale() if entry in self._chosen]
+        await run_in_slices(fleet.backlog.survey())
+        stale = [entry for entry in fleet.backlog.stale() if entry in self._chosen]
         if len(stale) > _FEW:
-            stale = [entry for entry in stale if not fleet.can_wait(entry)]
+            stale = [entry for entry in stale if not fleet.backlog.can_wait(entry)]
         deadline = time.monotonic() + _PATIENCE
-        async for entry in _in_slices(stale):
+        async for entry in in_slices(stale):
             if time.monotonic() > deadline:
                 break
             fleet.refresh(entry)
-        async for entry in _in_slices(self._chosen):
-            if entry.decided and fleet.holds(entry):
+        async for entry in in_slices(self._chosen):
+            if entry.decided and fleet.cache.holds(entry):
                 self._render(entry)
 
     def parts(self) -> Iterator[bytes]:
         """The verdicts are all taken in one turn of the event loop, and sent first."""
-        fleet, deadline = self._fleet, time.monotonic() + _SLICE
-        doubts: dict[int, bool] = {}
+        fleet, deadline = self._fleet, time.monotonic() + SLICE
+        incomplete: dict[int, bool] = {}
         shown: list[tuple[_Row, tuple[bytes, ...]]] = []
         for entry in self._chosen:
-            if (row := self._rows.get(entry)) is None or not fleet.holds(entry):
+            if (row := self._rows.get(entry)) is None or not fleet.cache.holds(entry):
                 continue
-            outdated = row.verdict == "ready" and self._may_be_withdrawn(entry, row)
+            outdated = row.verdict == "ready" and not entry.may_stay_ready(fleet.clock())
             if outdated and time.monotonic() < deadline:
                 fleet.refresh(entry)
                 row, outdated = self._render(entry), False
-            if entry.partition not in doubts:
-                doubts[entry.partition] = fleet.doubt_about(entry) is not None
-            provisional = outdated or doubts[entry.partition]
+            if entry.partition not in incomplete:
+                incomplete[entry.partition] = fleet.why_incomplete(entry.partition) is not None
+            provisional = outdated or incomplete[entry.partition]
             shown.append(
                 (row, _standing(row.verdict, row.advice, row.checks, provisional, entry in self._newest))
             )
@@ -141,8 +142,10 @@ class _Scrape:
             "version": _VERSION,
             "folded": fleet.folded,
             "refused": fleet.refused,
-            "fit_queue": len(fleet.to_estimate),
+            "fit_queue": len(fleet.backlog.to_estimate),
+            "judging_errors": fleet.judging_errors,
             "held": self._held,
+            "unloaded": self._unloaded,
             "exported": len(rows),
             "detailed": len(detailed),
             "retired": self._held - self._active,
@@ -150,12 +153,6 @@ class _Scrape:
             "pending": len(self._chosen) - len(rows),
         }
         yield unlabelled(WORKER, figures)
-
-    def _may_be_withdrawn(self, entry: CacheEntry, row: _Row) -> bool:
-        """Busy releases always have a repeat newer than their verdict, and must not flap for that."""
-        if entry.verdict != "ready" or entry.alarmed:
-            return True
-        return row.failures != entry.release.failures and self._fleet.clock() - entry.decided_at > _FRESH
 
     def _render(self, entry: CacheEntry) -> _Row:
         row, detailed = self._rows.get(entry), entry in self._detailed
@@ -181,7 +178,6 @@ def _row(entry: CacheEntry, detailed: bool, before: _Row | None) -> _Row:
         fits=entry.fits,
         verdict=found["verdict"],
         advice=found["advice"],
-        failures=found["failures"],
         checks=_one_copy(tuple((check["name"], check["met"]) for check in found["checks"])),
         labels="".join(map(label, entry.key._fields, entry.key))[1:].encode(),
         tails=rendered,
@@ -218,12 +214,3 @@ def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:
         return bool(release.failures or release.exposure), release.first, release.key.release
 
     return set({(entry.key.product, entry.key.stage): entry for entry in sorted(entries, key=began)}.values())
-
-
-async def _in_slices(entries: Iterable[CacheEntry]) -> AsyncIterator[CacheEntry]:
-    pause = time.monotonic() + _SLICE
-    for entry in entries:
-        yield entry
-        if time.monotonic() > pause:
-            await asyncio.sleep(0)
-            pause = time.monotonic() + _SLICE

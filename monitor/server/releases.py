@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, cast
 
 import orjson
@@ -14,7 +13,9 @@ from monitor.assessment.estimates.fit_input import fit_input_of
 from monitor.assessment.result import Overview
 from monitor.assessment.verdict.decide import conditions_of
 from monitor.assessment.verdict.fault_list import list_faults
-from monitor.engine.cache import CacheEntry
+from monitor.engine.cache_entry import CacheEntry
+from monitor.engine.time_slices import in_slices
+from monitor.events.release_key import ReleaseKey
 from monitor.server.auth import refuse
 from monitor.server.peers import LOCAL, ask, others
 from monitor.server.site import SITE, Site
@@ -25,16 +26,18 @@ VIEWS = ("full", "summary", "detail", "faults")
 _NAMES = ("product", "release", "stage")
 # A reader of a few releases waits this long for their fits; the verdict never depends on them.
 _FEW, _PATIENCE = 8, 1.0
-_SLICE = 0.02
+_OPENED_AT_ONCE = 100
 _LARGE = 2**18
 _MOST_FAULTS = 10_000
 
 
 @routes.get(PATH)
 async def releases(request: web.Request) -> web.Response:
-    query = {name: request.query[name] for name in (*_NAMES, "view") if name in request.query}
+    query = {name: request.query[name] for name in (*_NAMES, "view", "unloaded") if name in request.query}
     if (view := query.get("view", "full")) not in VIEWS:
         return refuse(400, f"view: {view[:40]!r} is not known; use {', '.join(VIEWS)}")
+    if query.get("unloaded", "true") not in ("true", "false"):
+        return refuse(400, "unloaded: give true or false")
     if view in ("detail", "faults") and not ("product" in query and "release" in query):
         return refuse(400, f"view={view} is for one release; give its product and release")
     # One release a line, which lets a worker merge its peers' answers without reading them whole.
@@ -47,8 +50,13 @@ async def releases(request: web.Request) -> web.Response:
 
 async def lookup(request: web.Request, product: str, release: str, stage: str) -> Overview | None:
     """One release's verdict, from whichever worker owns it. None if it has never been seen."""
-    found = await gather(request, {"product": product, "release": release, "stage": stage, "view": "summary"})
-    return cast(Overview, orjson.loads(found[0])) if found else None
+    if others(request, product):
+        query = {"product": product, "release": release, "stage": stage, "view": "summary"}
+        found = await gather(request, query)
+        return cast(Overview, orjson.loads(found[0])) if found else None
+    fleet = request.app[SITE].fleet
+    entry = fleet.get(ReleaseKey(product, release, stage))
+    return fleet.overview(entry) if entry else None
 
 
 async def gather(request: web.Request, query: Mapping[str, str]) -> list[bytes]:
@@ -73,29 +81,40 @@ async def _of_peer(request: web.Request, peer: str, query: Mapping[str, str]) ->
 
 async def _own(site: Site, query: Mapping[str, str]) -> list[bytes]:
     fleet, view = site.fleet, query.get("view", "full")
-    entries = fleet.find(*(query.get(name) for name in _NAMES))
+    keys = fleet.keys(*(query.get(name) for name in _NAMES))
+    if query.get("unloaded") == "false":
+        keys = [key for key in keys if key in fleet.entries and not fleet.entries[key].unloaded]
     if view in ("full", "detail"):
-        await _await_fits(site, entries)
-    show: Callable[[CacheEntry], Any] = fleet.assessment if view in ("full", "detail") else fleet.overview
-    lines, pause = [], time.monotonic() + _SLICE
-    for entry in entries:
-        more = (
-            await _detail(site, entry)
-            if view == "detail"
-            else _faults(site, entry)
-            if view == "faults"
-            else {}
-        )
-        if fleet.holds(entry):
-            lines.append(orjson.dumps(show(entry) | more))
-        if time.monotonic() > pause:
-            await asyncio.sleep(0)
-            pause = time.monotonic() + _SLICE
+        await _await_fits(site, keys)
+    lines = []
+    async for number, key in in_slices(enumerate(keys)):
+        if number % _OPENED_AT_ONCE == 0:
+            fleet.get_many(keys[number : number + _OPENED_AT_ONCE])
+        if (shown := await _view(site, key, view)) is not None:
+            lines.append(orjson.dumps(shown))
     return lines
 
 
-async def _await_fits(site: Site, entries: list[CacheEntry]) -> None:
-    stale = [entry for entry in entries if entry in site.fleet.to_estimate or not entry.estimates_are_current]
+async def _view(site: Site, key: ReleaseKey, view: str) -> Mapping[str, Any] | None:
+    """None for a release that has meanwhile gone to another worker."""
+    fleet, more = site.fleet, {}
+    if view == "detail" and (entry := fleet.get(key)):
+        more = await _detail(site, entry)
+    # Asked for after the last wait, in which the release may have been unloaded.
+    if (entry := fleet.get(key)) is None:
+        return None
+    if view == "faults":
+        more = _faults(site, entry)
+    shown = fleet.assessment(entry) if view in ("full", "detail") else fleet.overview(entry)
+    return {**shown, **more}
+
+
+async def _await_fits(site: Site, keys: list[ReleaseKey]) -> None:
+    fleet = site.fleet
+    if len(keys) <= _OPENED_AT_ONCE:
+        stale = [entry for entry in fleet.get_many(keys) if not entry.estimates_are_current]
+    else:
+        stale = [entry for key in keys if (entry := fleet.entries.get(key)) in fleet.backlog.to_estimate]
     if 0 < len(stale) <= _FEW:
         await asyncio.wait(
             [asyncio.ensure_future(site.background.estimate(one)) for one in stale], timeout=_PATIENCE

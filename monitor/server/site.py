@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from aiohttp import web
 
-from monitor.engine.cache import CacheEntry
+from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.fitter import Result
 from monitor.engine.fleet import Fleet
 from monitor.events import Event

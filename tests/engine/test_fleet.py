@@ -11,11 +11,11 @@ from tests.support.judge import Live
 
 def keep_up(live):
     """What the background does. Unlike a reader, it decides only what the fleet says is stale."""
-    live.fleet.survey()
-    for entry in live.fleet.stale():
+    list(live.fleet.backlog.survey())
+    for entry in live.fleet.backlog.stale():
         live.fleet.refresh(entry)
-    while live.fleet.to_estimate:
-        entry, _ = live.fleet.to_estimate.popitem()
+    while live.fleet.backlog.to_estimate:
+        entry, _ = live.fleet.backlog.to_estimate.popitem()
         entry.put_estimates(entry.estimate_basis(), "", None)
 
 
@@ -59,7 +59,7 @@ def test_a_new_fault_is_looked_at_before_repeats_and_exposure():
             failure(9, "x", release="c", severity="critical"),
         ]
     )
-    assert [entry.key.release for entry in live.fleet.stale()][:3] == ["c", "a", "new"]
+    assert [entry.key.release for entry in live.fleet.backlog.stale()][:3] == ["c", "a", "new"]
 
 
 def test_a_stored_verdict_is_not_served_once_later_events_have_been_stored_too():
@@ -69,8 +69,8 @@ def test_a_stored_verdict_is_not_served_once_later_events_have_been_stored_too()
     stored |= live.send([failure(1, "a", severity="critical")]).fleet.checkpoint(0)
     live.fleet = Fleet(live.fleet.config, live.fleet.clock)
     live.fleet.adopt(0, stored)
-    (entry,) = live.fleet.stale()
-    assert entry.alarmed
+    (entry,) = live.fleet.backlog.stale()
+    assert not entry.decided
     assert live.verdict == "not_ready"
 
 
@@ -79,7 +79,7 @@ def test_a_dropped_partition_leaves_nothing_behind():
     (entry,) = live.fleet.find()
     live.of()
     live.fleet.drop(0)
-    assert (live.fleet.find(), live.fleet.stale(), live.fleet.to_estimate) == ([], [], {})
+    assert (live.fleet.find(), live.fleet.backlog.stale(), live.fleet.backlog.to_estimate) == ([], [], {})
     assert live.fleet.assessment(entry)["verdict"] == "unknown"
 
 
@@ -87,7 +87,7 @@ def test_repeats_gather_while_events_stream_in_but_a_new_fault_never_waits():
     live = Live([*steady(100, 100), failure(1, "a")])
     (entry,) = live.fleet.find()
     keep_up(live)
-    assert live.send([failure(2, "a")]).fleet.can_wait(entry)
+    assert live.send([failure(2, "a")]).fleet.backlog.can_wait(entry)
     live.now += 0.3
-    assert not live.fleet.can_wait(entry)
-    assert not live.send([failure(3, "b")]).fleet.can_wait(entry)
+    assert not live.fleet.backlog.can_wait(entry)
+    assert not live.send([failure(3, "b")]).fleet.backlog.can_wait(entry)

@@ -8,10 +8,13 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from monitor.engine import journal
 from monitor.engine.errors import Unavailable
 from monitor.engine.fleet import Fleet
+from monitor.engine.time_slices import in_slices, run_in_slices
+from monitor.engine.watermark import Watermark
 from monitor.events import Event
 from monitor.publish.health import Health
 from monitor.runtime.embedded.store import Store, StoreError
@@ -23,7 +26,19 @@ _CHECKPOINT_EVERY = 15.0
 _CHECKPOINT_EVENTS = 200_000
 _STUCK_AFTER = 60.0
 
-_Batch = tuple[list[Event], float, "asyncio.Future[None]"]
+
+class _Request(NamedTuple):
+    events: Sequence[Event]
+    arrived: float
+    stored: asyncio.Future[None]
+
+
+class _Batch(NamedTuple):
+    """A part of a request, and its journal record."""
+
+    events: Sequence[Event]
+    arrived: float
+    record: bytes
 
 
 class EmbeddedRuntime:
@@ -33,7 +48,7 @@ class EmbeddedRuntime:
         self._fleet = fleet
         self._health = health
         self._store = Store(folder)
-        self._waiting: list[_Batch] = []
+        self._waiting: list[_Request] = []
         self._wake = asyncio.Event()
         self._position = 0
         self._since_checkpoint = 0
@@ -41,16 +56,15 @@ class EmbeddedRuntime:
         self._alive_at = time.monotonic()
         self._closing = False
         self._refusing: str | None = None
+        self._watermark = Watermark()
         try:
-            fleet.adopt(PARTITION, self._store.pieces())
+            fleet.adopt(PARTITION, self._store.pieces(), self._watermark)
             for position, record in self._store.journal():
                 fleet.fold(PARTITION, *journal.decode(record))
                 self._position = position
         except BaseException:
             self._store.close()
             raise
-        # Failures that were turned away may be what would have withdrawn a "ready".
-        fleet.doubt = lambda partition: self._refusing and f"events are being turned away: {self._refusing}"
 
     async def run(self) -> None:
         writer = asyncio.create_task(self._keep_writing())
@@ -66,7 +80,7 @@ class EmbeddedRuntime:
         if self._closing:
             raise Unavailable("the monitor is shutting down; send it again")
         done = asyncio.get_running_loop().create_future()
-        self._waiting.append((list(events), self._fleet.clock(), done))
+        self._waiting.append(_Request(list(events), self._fleet.clock(), done))
         self._wake.set()
         await done
 
@@ -91,9 +105,9 @@ class EmbeddedRuntime:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), 1.0)
             self._wake.clear()
-            batches, self._waiting = self._waiting, []
-            if batches or self._refusing:
-                await self._write(batches)
+            requests, self._waiting = self._waiting, []
+            if requests or self._refusing:
+                await self._write(requests)
             self._alive_at = time.monotonic()
             if self._alive_at - saved_at > _CHECKPOINT_EVERY or self._since_checkpoint > _CHECKPOINT_EVENTS:
                 await self._checkpoint()
@@ -102,30 +116,46 @@ class EmbeddedRuntime:
                 self._wake.set()
         await self._checkpoint()
 
-    async def _write(self, batches: list[_Batch]) -> None:
-        """With no batches this only tries whether the disk has room again."""
-        records = [journal.encode(events, arrived) for events, arrived, _ in batches]
+    async def _write(self, requests: list[_Request]) -> None:
+        """With no requests this only tries whether the disk has room again."""
         try:
-            self._position = await asyncio.to_thread(self._store.append, records or [_PROBE])
+            batches = await self._append(requests)
         except StoreError as error:
-            if self._refusing is None:
-                log.error("%s", error)
-            self._refusing = str(error)
-        else:
-            self._refusing = None
-        for events, arrived, done in batches:
-            if self._refusing is None:
-                self._fleet.fold(PARTITION, events, arrived)
-                self._health.accepted.inc(len(events))
-                self._since_checkpoint += len(events)
-            if done.cancelled():
-                continue
-            if self._refusing is None:
-                done.set_result(None)
-            else:
-                done.set_exception(Unavailable(f"nothing was stored: {self._refusing}"))
+            self._refuse(requests, str(error))
+            return
+        async for batch in in_slices(batches):
+            self._fleet.fold(PARTITION, batch.events, batch.arrived)
+            self._health.accepted.inc(len(batch.events))
+            self._since_checkpoint += len(batch.events)
+        self._refusing = None
+        self._watermark.unblock()
+        for request in requests:
+            if not request.stored.cancelled():
+                request.stored.set_result(None)
+
+    async def _append(self, requests: list[_Request]) -> list[_Batch]:
+        """Write the requests to the journal in one transaction."""
+        batches = [
+            _Batch(events, request.arrived, journal.encode(events, request.arrived))
+            for request in requests
+            async for events in in_slices(journal.in_batches(request.events))
+        ]
+        records = [batch.record for batch in batches] or [_PROBE]
+        self._position = await asyncio.to_thread(self._store.append, records)
+        return batches
+
+    def _refuse(self, requests: list[_Request], cause: str) -> None:
+        if self._refusing is None:
+            log.error("%s", cause)
+        self._refusing = cause
+        # Failures that were turned away may be what would have withdrawn a "ready".
+        self._watermark.block(f"events are being turned away: {cause}")
+        for request in requests:
+            if not request.stored.cancelled():
+                request.stored.set_exception(Unavailable(f"nothing was stored: {cause}"))
 
     async def _checkpoint(self) -> None:
+        await run_in_slices(self._fleet.prepare_checkpoint(PARTITION))
         self._unsaved |= self._fleet.checkpoint(PARTITION)
         self._since_checkpoint = 0
         try:

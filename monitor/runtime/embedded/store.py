@@ -7,6 +7,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from monitor.ledger.serialization import FORMAT, check_format
 
@@ -74,14 +75,14 @@ class Store:
             raise
         return database
 
-    def pieces(self) -> dict[str, bytes]:
-        return dict(self._rows("SELECT piece, content FROM state"))  # type: ignore[arg-type]
+    def pieces(self) -> Iterator[tuple[str, bytes]]:
+        return self._rows("SELECT piece, content FROM state")
 
     def journal(self) -> Iterator[tuple[int, bytes]]:
         """The records that the state does not hold yet, with their positions."""
         return self._rows("SELECT position, record FROM journal ORDER BY position")
 
-    def _rows(self, query: str) -> Iterator[tuple[int, bytes]]:
+    def _rows(self, query: str) -> Iterator[tuple[Any, bytes]]:
         try:
             with closing(self._database.execute(query)) as rows:
                 yield from rows

@@ -1,4 +1,4 @@
-"""The Faust app: its group shares out the partitions, its agent folds the journal, its table holds the state."""
+"""The Faust app: its group shares out the partitions, its agent folds the journal, its tables hold state."""
 
 from __future__ import annotations
 
@@ -6,21 +6,22 @@ import asyncio
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import faust
-from faust.types import TP, EventT, StreamT
+from faust.types import StreamT
 from faust.types.auth import CredentialsT
 
 from monitor.runtime.kafka.client.cluster import describe
-from monitor.runtime.kafka.client.retry import steady
 from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
 from monitor.runtime.kafka.context import Context
-from monitor.runtime.kafka.layout import TABLE, Layout
-from monitor.runtime.kafka.state.changelog import Recovery
+from monitor.runtime.kafka.layout import ASSESSMENTS, CHECKPOINTS, Layout
+from monitor.runtime.kafka.state.changelog import Changelog
+from monitor.runtime.kafka.state.checkpoint_table import CheckpointTable
+from monitor.runtime.kafka.assessments.table import AssessmentsTable
 
 log = logging.getLogger(__name__)
 _STOP_WITHIN = 20.0
@@ -33,52 +34,26 @@ class _App(faust.App):
         """Faust would make folders here, and nothing is kept on disk."""
 
 
-class StateTable(faust.Table[bytes, bytes]):
-    """Its values are checkpoints. Recovery puts them on recoveries, from which the fleet takes them over."""
-
-    logger = logging.getLogger("faust")
-
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.recoveries: dict[int, Recovery] = {}
-        # For the partitions that are in memory, the offset up to which the changelog is known.
-        self.held: Callable[[int], int | None] = lambda partition: None
-        self.recovered_at = steady()
-
-    def persisted_offset(self, tp: TP) -> int | None:
-        return end - 1 if (end := self.held(tp.partition)) else None
-
-    def apply_changelog_batch(self, batch: Iterable[EventT[bytes]]) -> None:
-        for event in batch:
-            message, self.recovered_at = event.message, steady()
-            if self.held(message.partition) is None:
-                recovery = self.recoveries.setdefault(message.partition, Recovery())
-                recovery.add(message.offset, message.key, message.value)
-
-    async def append(self, partition: int, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
-        # Unlike `send_changelog`, this raises to the caller, and does not crash the app.
-        topic = self.changelog_topic
-        sent = [
-            await topic.send(key=key, value=value, partition=partition, force=True) for key, value in records
-        ]
-        return [landed.offset for landed in await asyncio.gather(*sent)]
-
-
-class Member:
+class GroupMember:
     """This worker in its group. `offer` gets each journal record's partition, offset and value.
 
     Faust may repeat records, or drop them in a rebalance: its committed offsets are only a hint.
+    `changelogs` are those of the partitions that are in memory, and so need no recovery.
     """
 
     def __init__(
-        self, context: Context, layout: Layout, data: Path, offer: Callable[[int, int, bytes | None], None]
+        self, context: Context, layout: Layout, data: Path, changelogs: Mapping[int, Changelog], offer: Callable[[int, int, bytes | None], None],
     ) -> None:
         self._layout = layout
         self._failure: Exception | None = None
-        self._app = app = _App(layout.names.group, datadir=data, Table=StateTable, **_options(context))
-        table = app.Table(TABLE, key_type=bytes, value_type=bytes, recovery_buffer_size=16)
-        assert isinstance(table, StateTable)
-        self.table = table
+        self._app = app = _App(layout.names.group, datadir=data, **_options(context))
+        raw: dict[str, Any] = {"key_type": bytes, "value_type": bytes, "recovery_buffer_size": 16}
+        self.checkpoints = CheckpointTable(app, name=CHECKPOINTS, changelogs=changelogs, **raw)
+        app.tables.add(self.checkpoints)
+        self.assessments: AssessmentsTable | None = None
+        if layout.with_assessments:
+            self.assessments = AssessmentsTable(app, name=ASSESSMENTS, journal_partitions=layout.partitions, **raw)
+            app.tables.add(self.assessments)
 
         async def fold(stream: StreamT[bytes]) -> None:
             async for event in stream.events():
@@ -100,6 +75,15 @@ class Member:
         return {
             tp.partition for tp in actives if tp.topic == journal and tp.partition < self._layout.partitions
         }
+
+    def forget_revoked(self) -> None:
+        """Drop what the tables have recovered of partitions that are other workers'."""
+        own = self.partitions()
+        for number in self.checkpoints.recoveries.keys() - own:
+            del self.checkpoints.recoveries[number]
+        if self.assessments is not None:
+            for number in self.assessments.ends.keys() - own:
+                self.assessments.forget(number)
 
     def owners(self) -> dict[int, str]:
         """The URL of each partition's worker."""

@@ -16,12 +16,14 @@ from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic, look
 from monitor.runtime.kafka.intake import offsets
 
 log = logging.getLogger(__name__)
-TABLE = "state"
+# The names of the Faust tables, from which their changelogs get theirs.
+CHECKPOINTS, ASSESSMENTS = "state", "assessments"
 _PARTITIONS = 8
 _MINUTE, _DAY = 60_000, 86_400_000
-_JOURNAL = {"cleanup.policy": "delete", "retention.ms": 7 * _DAY, "retention.bytes": -1}
+_LARGE_RECORDS = {"max.message.bytes": 2**20 + 12}
+_JOURNAL = _LARGE_RECORDS | {"cleanup.policy": "delete", "retention.ms": 7 * _DAY, "retention.bytes": -1}
 # Compaction leaves the newest segment alone, so small segments keep a restart's reading short.
-_CHANGELOG = {
+COMPACTED = _LARGE_RECORDS | {
     "cleanup.policy": "compact",
     "segment.bytes": 2**24,
     "segment.ms": 10 * _MINUTE,
@@ -30,7 +32,6 @@ _CHANGELOG = {
     "min.compaction.lag.ms": _MINUTE,
 }
 _DEAD_LETTERS = {"cleanup.policy": "delete", "retention.ms": 30 * _DAY}
-_EVERY = {"max.message.bytes": 2**20 + 12}
 
 
 @lru_cache(maxsize=2**16)
@@ -39,7 +40,8 @@ def partition_of(name: str, partitions: int) -> int:
     return xxh3_64_intdigest(name.encode()) % partitions
 
 
-home_of = partition_of
+class Changed(Exception):
+    """One of the group's own topics is no longer the one that the worker started on."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,9 @@ class Names:
 
     def __post_init__(self) -> None:
         cluster.check_name("group", self.group, 200)
+        own = (self.journal, self.changelog, self.assessments, self.dead_letters)
         for name in self.inputs:
-            if cluster.check_name("topic", name) in (self.journal, self.changelog, self.dead_letters):
+            if cluster.check_name("topic", name) in own:
                 raise SetupError(f"{name} is one of relmon's own topics; give another --topic")
 
     @property
@@ -59,7 +62,11 @@ class Names:
 
     @property
     def changelog(self) -> str:
-        return f"{self.group}-{TABLE}-changelog"
+        return f"{self.group}-{CHECKPOINTS}-changelog"
+
+    @property
+    def assessments(self) -> str:
+        return f"{self.group}-{ASSESSMENTS}-changelog"
 
     @property
     def dead_letters(self) -> str:
@@ -79,10 +86,7 @@ class Layout:
     changelog: Topic
     dead_letters: Topic
     partitions: int
-
-    @property
-    def homes(self) -> int:
-        return self.partitions
+    with_assessments: bool = False
 
     def reader_of(self, source: PartitionId) -> int:
         """The journal partition whose worker reads `source`, so that one rebalance settles both jobs."""
@@ -109,8 +113,8 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
 
         existing = await cluster.partition_counts(admin, [names.journal, names.changelog])
         count = min(existing.values(), default=settings.partitions or _PARTITIONS)
-        await ensure([names.journal], count, _JOURNAL | _EVERY)
-        await ensure([names.changelog], count, _CHANGELOG | _EVERY)
+        await ensure([names.journal], count, _JOURNAL)
+        await ensure([names.changelog], count, COMPACTED)
         await ensure([names.dead_letters], 1, _DEAD_LETTERS)
         for name in sorted(names.inputs - (await cluster.partition_counts(admin, names.inputs)).keys()):
             log.warning("creating the input topic %r, which did not exist: is it spelt right?", name)
@@ -131,6 +135,6 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
         raise SetupError(
             f"{PREFIX}PARTITIONS is {partitions}, but {journal.name} has {journal.partitions}; unset it"
         )
-    for stored in offsets.homes_noted(committed.values(), journal):
+    for stored in offsets.partitions_noted(committed.values(), journal):
         check_partitions(stored, partitions)
     return Layout(names, journal, changelog, dead_letters, partitions)

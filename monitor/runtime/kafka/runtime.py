@@ -18,9 +18,9 @@ from monitor.runtime.kafka.client.reader import Reader
 from monitor.runtime.kafka.client.retry import PASSING, Retries
 from monitor.runtime.kafka.client.settings import load_settings
 from monitor.runtime.kafka.context import Context
-from monitor.runtime.kafka.layout import Names, prepare
+from monitor.runtime.kafka.layout import Changed, Names, prepare
 from monitor.runtime.kafka.session import JOIN, Session
-from monitor.runtime.kafka.state.watermarks import Changed
+from monitor.runtime.kafka.assessments.topic import can_use_topic
 from monitor.server.lifecycle import Address
 
 
@@ -44,9 +44,14 @@ class KafkaRuntime:
         self._names = Names(group, tuple(dict.fromkeys([*topics, *live.topics(fleet.config.feeds)])))
         self._data = data
         self._session: Session | None = None
-        fleet.doubt = lambda partition: self._current().watch.doubt(partition)
-        health.lag.set_function(lambda: self._session.watch.lag() if self._session else 0)
-        health.lag_records.set_function(lambda: self._session.watch.lag_records() if self._session else 0)
+        health.lag.set_function(self._lag)
+        health.lag_records.set_function(self._lag_records)
+
+    def _lag(self) -> float:
+        return self._session.tracker.lag() if self._session else 0
+
+    def _lag_records(self) -> float:
+        return self._session.tracker.lag_records() if self._session else 0
 
     async def run(self) -> None:
         await self._context.retries.keep(JOIN, self._take_part, (*PASSING, Changed))
@@ -55,6 +60,7 @@ class KafkaRuntime:
         context = self._context
         await cluster.reach(context.client)
         layout = await prepare(context.client, context.settings, self._names)
+        layout = replace(layout, with_assessments=await can_use_topic(context, layout))
         async with cluster.consuming(context.client) as consumer:
             reader = Reader(consumer, context.settings.request_timeout)
             self._session = Session(context, layout, reader, self._data)

@@ -17,9 +17,10 @@ from monitor.runtime.kafka.client.writer import Writer
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.intake.process import IntakeProcess
 from monitor.runtime.kafka.journal.messages import Message
-from monitor.runtime.kafka.layout import Layout, partition_of
+from monitor.runtime.kafka.layout import Changed, Layout, partition_of
 from monitor.runtime.kafka.state.partition_manager import PartitionManager
-from monitor.runtime.kafka.state.watermarks import WatermarkTracker
+from monitor.runtime.kafka.state.watermark_tracker import WatermarkTracker
+from monitor.runtime.kafka.state.watermarks import BrokerView, patience_of
 
 log = logging.getLogger(__name__)
 JOIN = "join the group"
@@ -34,29 +35,31 @@ class Session:
     def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
         self._context = context
         self._layout = layout
-        self._manager = PartitionManager(context, layout, reader, data)
-        self.watch = WatermarkTracker(context, layout, self._manager)
+        self._view = BrokerView(layout.names.inputs, patience_of(context.fleet.config))
+        self._manager = PartitionManager(context, layout, self._view, reader, data)
+        self.tracker = WatermarkTracker(context, layout, self._view, self._manager)
         self._writer = Writer(context.client, layout.names, context.settings.request_timeout)
         self._whole_at = steady()
         self._started = False
         self._storing: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
-        manager, watch = self._manager, self.watch
-        intake = IntakeProcess(self._context, self._layout, watch.share)
+        manager, tracker = self._manager, self.tracker
+        intake = IntakeProcess(self._context, self._layout, tracker.share)
         lasting = [asyncio.create_task(manager.member.run()), asyncio.create_task(manager.keep_dropping())]
-        jobs = (intake.run(), watch.run(), manager.keep_following(), self._keep_storing(), self._keep_track())
+        jobs = (intake.run(), tracker.run(), manager.keep_following(), manager.keep_publishing(), self._keep_storing(), self._keep_track())
         working = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait([*lasting, *working], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
         except asyncio.CancelledError:
             await _cancel(working)
-            if watch.in_touch:
-                with suppress(TimeoutError):
+            if self._view.in_touch:
+                with suppress(*PASSING, Changed):
                     async with asyncio.timeout(_LAST_CHECKPOINT_WITHIN):
                         await (self._storing or asyncio.sleep(0))
                         await manager.store()
+                        await manager.publish(everything=True)
             raise
         finally:
             self._started = False
@@ -68,7 +71,7 @@ class Session:
     async def _keep_storing(self) -> None:
         while True:
             await asyncio.sleep(self._context.settings.checkpoint_every)
-            if self.watch.in_touch:
+            if self._view.in_touch:
                 self._storing = asyncio.create_task(self._manager.store())
                 await asyncio.shield(self._storing)
 
@@ -79,15 +82,16 @@ class Session:
                 self._whole_at, partitions = steady(), manager.partitions.values()
                 self._context.retries.clear(JOIN)
                 self._started |= all(
-                    partition.caught_up or self._whole_at - partition.adopted_at > _CATCH_UP_WITHIN
+                    partition.watermark.caught_up or self._whole_at - partition.adopted_at > _CATCH_UP_WITHIN
                     for partition in partitions
                 )
-                if said != (said := sorted(manager.partitions)):
+                if said != sorted(manager.partitions):
+                    said = sorted(manager.partitions)
                     log.info("holding %d of %d partitions: %s", len(said), self._layout.partitions, said)
             await asyncio.sleep(0.05)
 
     async def submit(self, events: Sequence[Event]) -> None:
-        if not self.watch.in_touch:
+        if not self._view.in_touch:
             raise Unavailable(f"nothing was stored: {_AWAY}; send it again")
         partitions, now = self._layout.partitions, self._context.fleet.clock()
         shares: dict[int, Message] = {}
@@ -113,7 +117,7 @@ class Session:
                 if steady() > deadline:
                     return
                 if partition.cursor > offset:
-                    self.watch.hurry.set()
+                    self.tracker.hurry.set()
                 await asyncio.sleep(0.01)
 
     def peers(self) -> list[str]:
@@ -135,7 +139,7 @@ class Session:
         return url
 
     def unhealthy(self) -> str | None:
-        moved_at = max(self._whole_at, self._manager.member.table.recovered_at)
+        moved_at = max(self._whole_at, self._manager.member.checkpoints.recovered_at)
         if steady() - moved_at > self._context.settings.stuck_after:
             return "a rebalance of the workers does not end; check the brokers, and restart this worker"
         return None
@@ -143,7 +147,7 @@ class Session:
     def unready(self) -> str | None:
         if not self._started:
             return "joining the other workers, and restoring the state"
-        return None if self.watch.in_touch else _AWAY
+        return None if self._view.in_touch else _AWAY
 
 
 async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:

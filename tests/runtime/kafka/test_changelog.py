@@ -36,7 +36,7 @@ class Partition:
         for offset, record in self.records.items():
             recovery.add(offset, *record)
         recovery.end, writer = self.end, Changelog(self)
-        return writer, writer.restore(recovery)
+        return writer, dict(writer.restore(recovery))
 
 
 def applied(pieces, changes):

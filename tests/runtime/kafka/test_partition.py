@@ -16,7 +16,9 @@ from monitor.runtime.kafka.intake.batch import Batch
 from monitor.runtime.kafka.journal import framing, messages
 from monitor.runtime.kafka.journal.messages import Message, OffsetRange
 from monitor.runtime.kafka.layout import Layout, Names
-from monitor.runtime.kafka.state.partition import JournalPartition, Sample
+from monitor.runtime.kafka.state.partition import JournalPartition
+from monitor.runtime.kafka.state.watermarks import BrokerView, EndOffsets
+from tests.runtime.kafka.workers import judged
 from tests.support.events import T0, exposure, failure, triage
 
 CONFIG = Config({"mtbf": 10})
@@ -36,7 +38,8 @@ class Bench:
 
     def restart(self):
         self.fleet = Fleet(CONFIG, lambda: NOW)
-        self.partition = JournalPartition(0, LAYOUT, self.fleet, dict(self.pieces), self.now)
+        self.partition = JournalPartition(0, LAYOUT, self.fleet, BrokerView((), 5), self.pieces.items())
+        self.partition.install(self.now)
         self.write([])
 
     def checkpoint(self):
@@ -48,13 +51,15 @@ class Bench:
         self.journal += values
         for value in self.journal[self.partition.cursor :]:
             self.partition.take(value, self.now)
+            while self.partition.busy:
+                self.partition.work(self.now)
 
     def sample(self, ends):
         self.now += 1
-        self.partition.observe(Sample(self.now, ends, {0: len(self.journal)}))
+        self.partition.observe(EndOffsets(self.now, ends, {0: len(self.journal)}))
 
     def shown(self):
-        return [self.fleet.assessment(entry) for entry in self.fleet.find()]
+        return judged(self.fleet)
 
 
 def read(source, start, values, now=NOW, **flags):
@@ -99,10 +104,10 @@ def test_exposure_waits_for_whatever_was_in_another_partition(against):
     bench.write(read(FIRST, 0, [failure(1, "a"), exposure(0, 60, 10_000)]))
     bench.sample({FIRST: 2, SECOND: 1})
     assert (bench.shown()[0]["failures"], bench.shown()[0]["exposure"]) == (1, 0)
-    assert bench.partition.holdup() == SECOND
+    assert bench.partition.watermark.holdup() == SECOND
     bench.write(read(SECOND, 0, [against]))
     assert (bench.shown()[0]["verdict"], bench.shown()[0]["exposure"]) == ("not_ready", 10_000)
-    assert bench.partition.caught_up
+    assert bench.partition.watermark.caught_up
 
 
 def test_under_a_steady_flow_a_partition_stays_caught_up_although_it_is_never_at_the_end():
@@ -111,8 +116,8 @@ def test_under_a_steady_flow_a_partition_stays_caught_up_although_it_is_never_at
     for offset in range(200):
         bench.sample({FIRST: offset + 3})
         bench.write(read(FIRST, offset, [exposure(offset, offset + 1, 1)]))
-        assert bench.partition.caught_up
-    assert bench.now - bench.partition.complete_at <= 3
+        assert bench.partition.watermark.caught_up
+    assert bench.now - bench.partition.watermark.complete_to <= 3
     assert bench.shown()[0]["exposure"] >= 195
 
 
@@ -123,9 +128,9 @@ def test_exposure_that_can_wait_no_longer_puts_the_partition_in_doubt():
     bench.sample({FIRST: 1, SECOND: 1})
     bench.partition.give_up_waiting(0, room=0)
     assert bench.shown()[0]["exposure"] == 10_000
-    assert not bench.partition.caught_up
+    assert not bench.partition.watermark.caught_up
     bench.write(read(SECOND, 0, [failure(1)]))
-    assert bench.partition.caught_up
+    assert bench.partition.watermark.caught_up
 
 
 def test_a_large_message_counts_only_once_whole_even_across_a_restart(monkeypatch):

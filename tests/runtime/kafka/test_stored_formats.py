@@ -17,7 +17,8 @@ from monitor.runtime.kafka.client.topic_metadata import Topic
 from monitor.runtime.kafka.layout import Layout, Names
 from monitor.runtime.kafka.state.changelog import Changelog, Recovery
 from monitor.runtime.kafka.state.partition import JournalPartition
-from tests.runtime.kafka.workers import Group, comes_to, decided, expected
+from monitor.runtime.kafka.state.watermarks import BrokerView
+from tests.runtime.kafka.workers import Group, comes_to, decided, expected, judged
 from tests.support.events import event, failure, heartbeat, steady, triage
 from tests.support.kafka import Broker
 from tests.support.monitor import eventually
@@ -39,11 +40,13 @@ def records(sample, topic):
 
 def adopt(pieces):
     fleet, topic = Fleet(Config({"mtbf": 10})), Topic("any", "", 1)
-    return fleet, JournalPartition(0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, pieces, 0.0)
+    partition = JournalPartition(0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, BrokerView((), 5), pieces)
+    partition.install(0.0)
+    return fleet, partition
 
 
 def shown(fleet):
-    return decided(fleet.assessment(entry) for entry in fleet.find())
+    return decided(judged(fleet))
 
 
 def test_the_present_format_has_a_sample():
@@ -52,7 +55,7 @@ def test_the_present_format_has_a_sample():
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_journal_folds_to_its_events(sample):
-    fleet, partition = adopt({})
+    fleet, partition = adopt([])
     for _, _, value in records(sample, "journal"):
         partition.take(value, 0.0)
     partition.give_up_waiting(1e9)

@@ -17,7 +17,7 @@ from tests.support.events import T0
 from tests.support.kafka import unique
 from tests.support.monitor import ROOT, Monitor, eventually
 
-PARTITIONS = HOMES = 4
+PARTITIONS = 4
 # Where the libraries were installed with no bytecode, compiling them is most of a process's start.
 COMPILED = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / ".cache" / "bytecode")}
 QUICK = COMPILED | {"RELMON_KAFKA_SESSION_TIMEOUT": "3", "RELMON_KAFKA_CHECKPOINT_EVERY": "0.5"}
@@ -33,6 +33,7 @@ class Group:
         self.name = unique("group")
         self.topic = broker.create_topic(partitions=partitions)
         self.journal, self.changelog = f"{self.name}-journal", f"{self.name}-state-changelog"
+        self.assessments = f"{self.name}-assessments-changelog"
         self.workers = []
 
     def worker(self, env=None, address=None):
@@ -87,6 +88,13 @@ def frozen(worker, children=True):
 def decided(assessments):
     """What has to agree exactly, by release."""
     return {(one["product"], one["release"]): {name: one[name] for name in DECIDED} for one in assessments}
+
+
+def judged(fleet):
+    """A fleet's assessments, whatever its watermarks say."""
+    for entry in fleet.find():
+        fleet.refresh(entry)
+    return [entry.assessment() for entry in fleet.find()]
 
 
 def expected(events, mtbf=10):

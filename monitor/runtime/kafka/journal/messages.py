@@ -57,7 +57,9 @@ def encode(message: Message) -> list[bytes]:
     """The values of the records. Other writers' records may land between them."""
     spans = [span._asdict() | {"source": tuple(span.source)} for span in message.spans]
     head = orjson.dumps({STORED_PARTITIONS: message.partitions, "spans": spans})
-    chunks = framing.cut(b"\n".join((head, journal.encode(message.events, message.arrived))))
+    # A request can be far larger than a batch of intake, and is cut into lines that are folded one at a time.
+    batches = [message.events] if message.spans else journal.in_batches(message.events)
+    chunks = framing.cut(b"\n".join([head, *(journal.encode(batch, message.arrived) for batch in batches)]))
     name = os.urandom(12)
     return [framing.frame(_HEAD.pack(name, n, len(chunks)) + chunk) for n, chunk in enumerate(chunks)]
 
@@ -77,8 +79,14 @@ def fragment_of(value: bytes | None) -> Fragment | None:
     return Fragment(name, number, total, content[_HEAD.size :])
 
 
-def decode(chunks: list[bytes]) -> Message:
-    line, _, record = framing.join(chunks).partition(b"\n")
+def parts_of(chunks: list[bytes]) -> list[bytes]:
+    """A whole message's chunks as one or more parts for `decode`, each of a few thousand events."""
+    head, *records = framing.join(chunks).split(b"\n")
+    return [b"\n".join((head, record)) for record in records]
+
+
+def decode(part: bytes) -> Message:
+    line, _, record = part.partition(b"\n")
     head = orjson.loads(line)
     spans = [OffsetRange(**fields | {"source": PartitionId(*fields["source"])}) for fields in head["spans"]]
     return Message(*journal.decode(record), head[STORED_PARTITIONS], spans)

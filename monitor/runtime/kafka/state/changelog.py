@@ -21,6 +21,7 @@ from typing import NamedTuple, Protocol
 import orjson
 
 from monitor.runtime.kafka.journal import framing
+from monitor.runtime.kafka.state.piece_index import PieceIndex
 
 _PACK_BYTES = 2**22
 _SPARE_BYTES = 2**20
@@ -79,43 +80,43 @@ class _Pack(NamedTuple):
 
 
 class Changelog:
-    """Only an index is kept in memory. An old pack is read back, for its live pieces to move on."""
+    """Only an index of the pieces is kept. An old pack is read back, for its live pieces to move on."""
 
     def __init__(self, log: Log) -> None:
         self.end = 0
         self._log = log
         self._packs: deque[_Pack] = deque()
-        # For each piece, the start of its pack and its size.
-        self._index: dict[str, tuple[int, int]] = {}
-        self._live = 0
+        self._index = PieceIndex()
         self._obsolete: list[bytes] = []
         self._to_delete: list[bytes] = []
 
-    def restore(self, recovery: Recovery) -> dict[str, bytes]:
-        """The pieces of the shelf's latest checkpoint, if it has one. Later commits build on them."""
+    def restore(self, recovery: Recovery) -> Iterator[tuple[str, bytes]]:
+        """The pieces of the latest checkpoint, if there is one. Once all are read, commits build on them.
+
+        They are unpacked a pack at a time, the newest first, so they are never all in memory.
+        """
         self.end = recovery.end
         by_offset = {offset: (key, content) for key, (offset, content) in recovery.records.items()}
-        pieces: dict[str, bytes] = {}
-        for start, end in recovery.packs() or ():
+        for start, end in reversed(recovery.packs() or ()):
             keys, chunks = zip(*(by_offset.pop(offset) for offset in range(start, end)), strict=True)
             changes = _unpack(list(chunks))
-            self._add(start, list(keys), changes)
-            for name, piece in changes.items():
-                if piece is None:
-                    pieces.pop(name, None)
-                else:
-                    pieces[name] = piece
+            self._packs.appendleft(_Pack(start, list(keys), _total_size(changes)))
+            sizes = {name: 0 if piece is None else _size(name, piece) for name, piece in changes.items()}
+            for name in self._index.claim(start, sizes):
+                if (piece := changes[name]) is not None:
+                    yield name, piece
+        self._index.forget_empty()
         self._obsolete = [key for key, _ in by_offset.values()]
-        return pieces
 
     async def commit(self, changes: Changes) -> None:
         """After any error, this object is of no more use."""
-        moved = await self._clear_oldest(changes)
+        await asyncio.to_thread(self._index.forget, changes)
+        moved = await self._clear_oldest(_total_size(changes))
         await self._append([(key, None) for key in self._to_delete])
         for group in _groups({**moved, **changes}):
             chunks = await asyncio.to_thread(_pack, group)
             keys = [b"pack/" + _new_name() for _ in chunks]
-            self._add(self.end, keys, group)
+            await asyncio.to_thread(self._add, self.end, keys, group)
             await self._append([(key, framing.frame(chunk)) for key, chunk in zip(keys, chunks, strict=True)])
         packs = [(pack.start, pack.start + len(pack.keys)) for pack in self._packs]
         key, manifest = _MANIFEST + _new_name(), orjson.dumps({"offset": self.end, "packs": packs})
@@ -128,32 +129,36 @@ class Changelog:
         self.end += len(records)
 
     def _add(self, start: int, keys: list[bytes], changes: Changes) -> None:
-        self._packs.append(_Pack(start, keys, sum(map(_size, changes.items()))))
-        for name, piece in changes.items():
-            self._live -= self._index.pop(name, (0, 0))[1]
-            if piece is not None:
-                self._index[name] = start, _size((name, piece))
-                self._live += self._index[name][1]
+        self._packs.append(_Pack(start, keys, _total_size(changes)))
+        self._index.claim(start, {name: _size(name, piece) for name, piece in changes.items() if piece is not None})
 
-    async def _clear_oldest(self, changes: Changes) -> dict[str, bytes | None]:
-        """Keep the packs within twice the live size. The oldest goes first, and its deletions with it."""
+    async def _clear_oldest(self, incoming: int) -> dict[str, bytes | None]:
+        """Keep the packs within twice the live size, and return the live pieces of those that go.
+
+        The oldest goes first, and its deletions with it. The work is in proportion to the `incoming` bytes.
+        """
         moved: dict[str, bytes | None] = {}
+        live = self._index.live.total() + incoming
         stored = sum(pack.size for pack in self._packs)
-        allowance = 2 * (sum(map(_size, changes.items())) + _PACK_BYTES)
-        needed = {start for name, (start, _) in self._index.items() if name not in changes}
+        allowance = 2 * (incoming + _PACK_BYTES)
         while self._packs:
             oldest = self._packs[0]
-            if oldest.start in needed:
-                crowded = len(self._packs) > _SPARE_PACKS + 2 * self._live // _PACK_BYTES
-                if allowance <= 0 or not (crowded or stored > 2 * self._live + _SPARE_BYTES):
+            if self._index.live[oldest.start]:
+                too_many = len(self._packs) > _SPARE_PACKS + 2 * live // _PACK_BYTES
+                too_large = stored > 2 * live + _SPARE_BYTES
+                if allowance <= 0 or not (too_many or too_large):
                     break
                 allowance -= oldest.size
-                for name, piece in (await self._read(oldest)).items():
-                    if name in self._index and self._index[name][0] == oldest.start:
-                        moved[name] = piece
+                moved |= await asyncio.to_thread(self._take_live, oldest.start, await self._read(oldest))
             stored -= oldest.size
+            del self._index.live[oldest.start]
             self._obsolete += self._packs.popleft().keys
         return moved
+
+    def _take_live(self, start: int, changes: Changes) -> Changes:
+        live = {name: piece for name, piece in changes.items() if self._index.pack_of(name) == start}
+        self._index.forget(live)
+        return live
 
     async def _read(self, pack: _Pack) -> Changes:
         values = await self._log.read(pack.start, pack.start + len(pack.keys))
@@ -167,15 +172,19 @@ def _new_name() -> bytes:
     return os.urandom(12).hex().encode()
 
 
-def _size(change: tuple[str, bytes | None]) -> int:
-    return len(change[0]) + len(change[1] or b"")
+def _size(name: str, piece: bytes | None) -> int:
+    return len(name) + len(piece or b"")
+
+
+def _total_size(changes: Changes) -> int:
+    return sum(_size(name, piece) for name, piece in changes.items())
 
 
 def _groups(changes: Changes) -> Iterator[Changes]:
     group: dict[str, bytes | None] = {}
     size = 0
     for name, piece in changes.items():
-        group[name], size = piece, size + _size((name, piece))
+        group[name], size = piece, size + _size(name, piece)
         if size >= _PACK_BYTES:
             yield group
             group, size = {}, 0

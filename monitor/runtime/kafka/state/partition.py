@@ -1,106 +1,120 @@
-"""One partition on its worker: journal records in, each event folded once, and how far verdicts can be trusted.
+"""One partition of the journal on its worker: records in, and each event folded once.
 
-Partitions are read at their own pace, so exposure can be read ahead of the failures that belong with it.
-Events that count against a release are therefore folded at once, and the rest wait until the partition has had
-everything that was in Kafka when they were read. Whatever is folded sooner puts the partition in doubt until then.
+Input partitions are read at their own pace, so exposure can be read ahead of the failures that belong with
+it. Events that count against a release are therefore folded at once. The rest wait for the watermark to pass
+the time at which they were read. If any are folded sooner, the input counts as incomplete until then.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import orjson
 
 from monitor.engine import journal
 from monitor.engine.fleet import Fleet
+from monitor.engine.partition import AssessmentTable, PartitionState
+from monitor.engine.watermark import split_by_effect
 from monitor.events import Event
+from monitor.ledger.archive import Archive
+from monitor.ledger.ledger import Ledger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.journal import messages
 from monitor.runtime.kafka.layout import Layout, check_partitions
 from monitor.runtime.kafka.state.progress import Progress
+from monitor.runtime.kafka.state.watermarks import BrokerView, EndOffsets, InputWatermark
 
 # A producer flushes its partitions one after another, not at the same instant.
 _GRACE = 0.25
-_MOST_SAMPLES = 64
 # By then the writer of a half-written message has died, or long given up on it.
 _FRAGMENT_LIFE = 3600.0
 _PROGRESS, _WAITING, _FRAGMENTS = (piece_key(kind, None) for kind in ("progress", "waiting", "fragments"))
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Where every partition ended, no earlier than the time `at`. Open transactions are included."""
-
-    at: float
-    inputs: Mapping[PartitionId, int]
-    journal: Mapping[int, int]
-
-
 class _Waiting(NamedTuple):
+    """Events of the record at `offset`, which wait for the watermark to pass the time `since`."""
+
     since: float
     offset: int
     events: list[Event]
     arrived: float
 
 
-def _sort_out(events: list[Event]) -> tuple[list[Event], list[Event]] | None:
-    """The events to fold at once, and those that could help toward "ready". None if their order matters."""
-    urgent: list[Event] = []
-    rest: list[Event] = []
-    for event in events:
-        if event.type == "failure":
-            urgent.append(event)
-        elif event.type == "exposure" or event.type == "heartbeat":
-            rest.append(event)
-        elif event.type == "restore":
-            # It says which ids have been seen.
-            return None
-        else:
-            eases = event.type == "triage" and event.status != "open" and event.severity != "critical"
-            (rest if eases else urgent).append(event)
-    return urgent, rest
-
-
 class JournalPartition:
-    """Each `now` is from a steady clock. Everything that was in Kafka at `complete_at` has been had."""
+    """Each `now` is from a steady clock.
+
+    No call folds more than a few thousand events. What is left over makes the partition `busy`, and is
+    done by `work`. While it is `reading` a large message, it takes no other record.
+    """
 
     def __init__(
-        self, number: int, layout: Layout, fleet: Fleet, pieces: dict[str, bytes], now: float
+        self,
+        number: int,
+        layout: Layout,
+        fleet: Fleet,
+        view: BrokerView,
+        pieces: Iterable[tuple[str, bytes]],
+        table: AssessmentTable | None = None,
     ) -> None:
-        """Adopt the partition into `fleet` as `pieces` have it."""
+        """Restore the partition from its `pieces`. A thread may do this: the fleet waits for `install`."""
         self.number = number
         self.source = PartitionId(layout.journal.name, layout.journal.id, number)
-        self.complete_at = -math.inf
-        self.adopted_at = self._needed = now
+        self.adopted_at = -math.inf
         self.waiting_events = 0
         self._fleet = fleet
-        self._samples: list[Sample] = []
+        self._unread: deque[bytes] = deque()
         self._waiting: deque[_Waiting] = deque()
+        self._released: deque[_Waiting] = deque()
         self._fragments: dict[str, tuple[float, dict[int, bytes]]] = {}
-        self._stored = {name: pieces.pop(name, None) for name in (_PROGRESS, _WAITING, _FRAGMENTS)}
-        progress, waiting, fragments = (piece and unwrap(piece) for piece in self._stored.values())
-        self.progress = (
-            Progress.load(progress) if progress else Progress(layout.journal.id, layout.partitions)
-        )
-        check_partitions(self.progress.partitions, layout.partitions)
-        fleet.adopt(number, pieces)
-        for record in waiting.split(b"\n") if waiting else ():
-            fleet.fold(number, *journal.decode(record))
-        for name, (seen, chunks) in orjson.loads(fragments or b"{}").items():
-            self._fragments[name] = seen, {n: bytes.fromhex(chunk) for n, chunk in chunks}
+        self._stored: dict[str, bytes | None] = dict.fromkeys((_PROGRESS, _WAITING, _FRAGMENTS))
+        ledger = Ledger.load(self._set_own_aside(pieces), Archive(fleet.config))
+        self.progress = self._restore_own(layout)
+        self.watermark = InputWatermark(self.source, self.progress, view)
+        self._state = PartitionState(number, ledger, fleet.config, self.watermark, table)
+        self._entries = fleet.restore_entries(self._state)
+
+    def _set_own_aside(self, pieces: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+        for name, piece in pieces:
+            if name in self._stored:
+                self._stored[name] = piece
+            else:
+                yield name, piece
+
+    def _restore_own(self, layout: Layout) -> Progress:
+        stored = {name: unwrap(piece) for name, piece in self._stored.items() if piece}
+        if _PROGRESS not in stored:
+            return Progress(layout.journal.id, layout.partitions)
+        progress = Progress.load(stored[_PROGRESS])
+        check_partitions(progress.partitions, layout.partitions)
+        for record in stored.get(_WAITING, b"").splitlines():
+            self._released.append(_Waiting(-math.inf, 0, *journal.decode(record)))
+        for name, (seen, chunks) in orjson.loads(stored.get(_FRAGMENTS, b"{}")).items():
+            self._fragments[name] = seen, {number: bytes.fromhex(chunk) for number, chunk in chunks}
+        return progress
+
+    def install(self, now: float) -> None:
+        """Have the fleet serve this partition, as incomplete until the watermark has passed `now`."""
+        self.adopted_at = now
+        self.watermark.require(now)
+        self._fleet.install(self._state, self._entries)
+        self._entries = []
+        self._fold_released()
 
     @property
     def cursor(self) -> int:
         return self.progress.cursor
 
     @property
-    def caught_up(self) -> bool:
-        return self.complete_at >= self._needed
+    def reading(self) -> bool:
+        return bool(self._unread)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._unread or self._released)
 
     def check_journal(self, end: int) -> None:
         """A journal that was made anew or cut short may have taken acknowledged events with it."""
@@ -121,92 +135,92 @@ class JournalPartition:
         """Take the journal's record at the cursor."""
         if (fragment := messages.fragment_of(value)) is None:
             self.skip_to(self.cursor + 1)
-            return
-        if (message := self._assemble(fragment)) is not None:
-            check_partitions(message.partitions, self.progress.partitions)
-            self._fold(message, now)
-        self.progress.cursor += 1
-        self._settle()
+        elif (chunks := self._assemble(fragment)) is None:
+            self.progress.cursor += 1
+        else:
+            self._unread.extend(messages.parts_of(chunks))
+        self.work(now)
 
-    def _assemble(self, fragment: messages.Fragment) -> messages.Message | None:
+    def work(self, now: float) -> None:
+        """Fold the next part of the message in hand, and some of the events that need wait no longer."""
+        if self._unread:
+            self._fold(messages.decode(self._unread.popleft()), now)
+            if not self._unread:
+                self.progress.cursor += 1
+        self._advance()
+
+    def _assemble(self, fragment: messages.Fragment) -> list[bytes] | None:
+        """The chunks of the fragment's message, once it has them all."""
         if fragment.total == 1:
-            return messages.decode([fragment.chunk])
-        _, chunks = self._fragments.setdefault(name := fragment.message.hex(), (self._fleet.clock(), {}))
+            return [fragment.chunk]
+        name = fragment.message.hex()
+        _, chunks = self._fragments.setdefault(name, (self._fleet.clock(), {}))
         chunks[fragment.number] = fragment.chunk
         if len(chunks) < fragment.total:
             return None
         del self._fragments[name]
-        return messages.decode([chunks[number] for number in range(fragment.total)])
+        return [chunks[number] for number in range(fragment.total)]
 
     def _fold(self, message: messages.Message, now: float) -> None:
-        events, since = self.progress.admit(message), now + _GRACE if message.spans else now
-        if (lanes := _sort_out(events)) is None:
+        check_partitions(message.partitions, self.progress.partitions)
+        events = self.progress.admit(message)
+        since = now + _GRACE if message.spans else now
+        if (split := split_by_effect(events)) is None:
+            # A restore says which ids have been seen, so it must not overtake anything.
             self.give_up_waiting(math.inf)
-            self.distrust(since)
-        urgent, rest = lanes or (events, [])
+            self._fold_released(math.inf)
+            self.watermark.require(since)
+        urgent, easing = split or (events, [])
         if urgent:
             self._fleet.fold(self.number, urgent, message.arrived)
-        if rest:
-            self._waiting.append(_Waiting(since, self.cursor, rest, message.arrived))
-            self.waiting_events += len(rest)
+        if easing:
+            self._waiting.append(_Waiting(since, self.cursor, easing, message.arrived))
+            self.waiting_events += len(easing)
 
-    def observe(self, sample: Sample) -> None:
-        if len(self._samples) >= _MOST_SAMPLES:
-            del self._samples[1::2]
-        self._samples.append(sample)
-        self._settle()
+    def observe(self, ends: EndOffsets) -> None:
+        self.watermark.observe(ends)
+        self._advance()
 
-    def _settle(self) -> None:
-        marks = self.progress.marks
-        for index in reversed(range(len(self._samples))):
-            sample = self._samples[index]
-            if self.cursor >= sample.journal[self.number] and all(
-                marks.get(source, 0) >= end for source, end in sample.inputs.items()
-            ):
-                self.complete_at = sample.at
-                del self._samples[: index + 1]
-                break
-        while self._waiting and self._waiting[0].since <= self.complete_at:
-            self._fold_oldest()
+    def _advance(self) -> None:
+        self.watermark.advance()
+        while self._waiting and self._waiting[0].since <= self.watermark.complete_to:
+            self._release_oldest()
+        self._fold_released()
 
     def give_up_waiting(self, before: float, room: float = math.inf) -> None:
-        """Fold what has waited since `before`, and more until at most `room` events wait."""
+        """Release what has waited since `before`, and more until at most `room` events wait."""
         while self._waiting and (self._waiting[0].since < before or self.waiting_events > room):
-            self.distrust(self._waiting[0].since)
-            self._fold_oldest()
+            self.watermark.require(self._waiting[0].since)
+            self._release_oldest()
+        self._fold_released()
 
-    def distrust(self, until: float) -> None:
-        """Be in doubt until everything that is in Kafka at the time `until` has been had."""
-        self._needed = max(self._needed, until)
+    def _release_oldest(self) -> None:
+        self._released.append(self._waiting.popleft())
+        self.waiting_events -= len(self._released[-1].events)
 
-    def _fold_oldest(self) -> None:
-        waiting = self._waiting.popleft()
-        self.waiting_events -= len(waiting.events)
-        self._fleet.fold(self.number, waiting.events, waiting.arrived)
+    def _fold_released(self, allowance: float = journal.RECORD_EVENTS) -> None:
+        while self._released and allowance > 0:
+            released = self._released.popleft()
+            self._fleet.fold(self.number, released.events, released.arrived)
+            allowance -= len(released.events)
 
     def has_folded(self, offset: int) -> bool:
-        return offset < (self._waiting[0].offset if self._waiting else self.cursor)
-
-    def holdup(self) -> PartitionId | None:
-        """A partition that keeps the partition from being complete."""
-        for sample in self._samples[:1]:
-            if self.cursor < sample.journal[self.number]:
-                return self.source
-            marks = self.progress.marks
-            return next((source for source, end in sample.inputs.items() if marks.get(source, 0) < end), None)
-        return None
+        unfolded = self._released or self._waiting
+        return offset < (unfolded[0].offset if unfolded else self.cursor)
 
     def checkpoint(self) -> dict[str, bytes | None]:
         """The pieces that changed since the last call. With those before, they reflect the cursor."""
+        assert not self.reading
         oldest = self._fleet.clock() - _FRAGMENT_LIFE
         self._fragments = {name: held for name, held in self._fragments.items() if held[0] > oldest}
         fragments = {
             name: (seen, [(number, chunk.hex()) for number, chunk in chunks.items()])
             for name, (seen, chunks) in self._fragments.items()
         }
+        unfolded = (journal.encode(one.events, one.arrived) for one in (*self._released, *self._waiting))
         own: dict[str, bytes | None] = {
             _PROGRESS: wrap(self.progress.dump()),
-            _WAITING: wrap(b"\n".join(journal.encode(one.events, one.arrived) for one in self._waiting)),
+            _WAITING: wrap(b"\n".join(unfolded)),
             _FRAGMENTS: wrap(orjson.dumps(fragments)),
         }
         changed = {name: piece for name, piece in own.items() if piece != self._stored[name]}

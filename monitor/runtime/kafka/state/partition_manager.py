@@ -1,28 +1,32 @@
-"""Keeps the partitions that the group gives this worker: restores them, feeds them the journal, stores them."""
+"""The partitions that the group gives this worker: it restores them, feeds them the journal, stores them."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from aiokafka import ConsumerRecord
+from aiokafka import ConsumerRecord, errors
 from faust.exceptions import ProducerSendError
 
-from monitor.runtime.kafka.app import Member, StateTable
+from monitor.engine.time_slices import run_in_slices
+from monitor.runtime.kafka.app import GroupMember
+from monitor.runtime.kafka.assessments.publisher import Publisher
 from monitor.runtime.kafka.client.reader import Reader
 from monitor.runtime.kafka.client.retry import PASSING, steady
 from monitor.runtime.kafka.context import Context
-from monitor.runtime.kafka.layout import Layout
-from monitor.runtime.kafka.state.changelog import Changelog, Recovery, Superseded
+from monitor.runtime.kafka.layout import Changed, Layout
+from monitor.runtime.kafka.state.changelog import Changelog, Superseded
+from monitor.runtime.kafka.state.checkpoint_table import ChangelogPartition
 from monitor.runtime.kafka.state.partition import JournalPartition
+from monitor.runtime.kafka.state.watermarks import BrokerView
 
 log = logging.getLogger(__name__)
-_FOLLOW, _STORE = "read the journal", "store a checkpoint"
+_FOLLOW, _STORE, _PUBLISH = "read the journal", "store a checkpoint", "publish assessments"
 _TICK = 0.02
+_PUBLISH_EVERY = 0.2
 
 
 class _Target(NamedTuple):
@@ -33,71 +37,61 @@ class _Target(NamedTuple):
     end: int
 
 
-@dataclass(frozen=True)
-class _ChangelogPartition:
-    table: StateTable
-    reader: Reader
-    topic: str
-    partition: int
-
-    async def append(self, records: Sequence[tuple[bytes, bytes | None]]) -> list[int]:
-        return await self.table.append(self.partition, records)
-
-    async def read(self, start: int, end: int) -> list[bytes | None]:
-        records: list[ConsumerRecord] = []
-        await self.reader.read(self.topic, {self.partition: range(start, end)}, records.append)
-        return [record.value for record in records]
-
-
 class PartitionManager:
-    """A partition with no entry in `_changelogs` is still served, but has to be restored before it is stored."""
+    """A partition that is not in `_changelogs` is still served, but has to be restored before it is stored."""
 
-    def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
+    def __init__(self, context: Context, layout: Layout, view: BrokerView, reader: Reader, data: Path) -> None:
         self.partitions: dict[int, JournalPartition] = {}
-        self.member = Member(context, layout, data, self._offer)
-        self.member.table.held = lambda partition: (
-            self._changelogs[partition].end if partition in self._changelogs else None
-        )
         self._context = context
         self._layout = layout
+        self._view = view
         self._reader = reader
         self._changelogs: dict[int, Changelog] = {}
+        self._publishers: dict[int, Publisher] = {}
         self._targets: dict[int, _Target] = {}
+        self.member = GroupMember(context, layout, data, self._changelogs, self._offer)
 
     @property
     def whole(self) -> bool:
         """Whether a rebalance has settled, and every partition that it gave is here."""
         return self.member.settled and self.member.partitions() == self.partitions.keys()
 
+    def _holds(self, partition: JournalPartition) -> bool:
+        return self.partitions.get(partition.number) is partition
+
     def expect(self, partition: JournalPartition, end: int, due: float) -> None:
-        """The journal reaches `end`. If Faust's stream has not brought the partition there when `due`, read it."""
+        """The journal reaches `end`. If Faust's stream has not brought that much when `due`, it is read."""
         earlier = self._targets.get(partition.number)
         if earlier and earlier.offset > partition.cursor:
-            self._targets[partition.number] = _Target(
-                earlier.offset, min(due, earlier.due), max(end, earlier.end)
-            )
+            target = _Target(earlier.offset, min(due, earlier.due), max(end, earlier.end))
         else:
-            self._targets[partition.number] = _Target(end, due, end)
+            target = _Target(end, due, end)
+        self._targets[partition.number] = target
 
     def _offer(self, number: int, offset: int, value: bytes | None) -> None:
-        if (partition := self.partitions.get(number)) is None:
+        partition = self.partitions.get(number)
+        if partition is None or offset < partition.cursor:
             return
-        if offset == partition.cursor:
-            self._take(partition, value)
-        elif offset > partition.cursor:
+        if offset == partition.cursor and not partition.reading:
+            self._fold(partition, partition.take, value)
+        else:
             self.expect(partition, offset + 1, 0.0)
 
-    def _take(self, partition: JournalPartition, value: bytes | None) -> None:
+    def _fold(self, partition: JournalPartition, step: Callable[..., None], *arguments: object) -> None:
         try:
-            partition.take(value, steady())
+            step(*arguments, steady())
         except Exception:
             # It may be half folded, and must be neither served nor stored.
             self._drop(partition.number)
             raise
 
+    def _finish_work(self, partition: JournalPartition) -> Iterator[None]:
+        while self._holds(partition) and partition.busy:
+            yield self._fold(partition, partition.work)
+
     def _drop(self, number: int) -> None:
         self._context.fleet.drop(number)
-        for held in (self.partitions, self._changelogs, self._targets, self.member.table.recoveries):
+        for held in (self.partitions, self._changelogs, self._publishers, self._targets):
             held.pop(number, None)
 
     def drop_all(self) -> None:
@@ -107,8 +101,9 @@ class PartitionManager:
     async def keep_dropping(self) -> None:
         """Apart from the rest, so that no slow read keeps a partition that has become another worker's."""
         while True:
-            for number in {*self.partitions, *self.member.table.recoveries} - self.member.partitions():
+            for number in self.partitions.keys() - self.member.partitions():
                 self._drop(number)
+            self.member.forget_revoked()
             await asyncio.sleep(_TICK)
 
     async def keep_following(self) -> None:
@@ -118,6 +113,8 @@ class PartitionManager:
         for number in sorted(self.member.partitions() - self._changelogs.keys()):
             if self.member.settled:
                 await self._restore(number)
+        for partition in list(self.partitions.values()):
+            await run_in_slices(self._finish_work(partition))
         late = {
             self.partitions[number]: target.end
             for number, target in self._targets.items()
@@ -128,45 +125,70 @@ class PartitionManager:
         await asyncio.sleep(_TICK)
 
     async def _restore(self, number: int) -> None:
-        topic, table, reader = self._layout.changelog.name, self.member.table, self._reader
-        end = await reader.end(topic, number)
-        recovery = table.recoveries.pop(number, None) or Recovery()
-        await self._fill(recovery, number, end)
-        if recovery.end > end or recovery.packs() is None:
-            await self._fill(recovery := Recovery(), number, end)
+        layout, fleet = self._layout, self._context.fleet
+        # 1. Read the checkpoint, and the assessments.
+        stored = ChangelogPartition(self.member.checkpoints, self._reader, number)
+        recovery, changelog = await stored.recover(), Changelog(stored)
         if recovery.records and recovery.packs() is None:
+            topic = layout.changelog.name
             log.warning("partition %d of %s has no whole checkpoint: folding the journal anew", number, topic)
-        changelog = Changelog(_ChangelogPartition(table, reader, topic, number))
-        pieces = await asyncio.to_thread(changelog.restore, recovery)
-        journal_end = await reader.end(self._layout.journal.name, number)
+        publisher = await self._recover_assessments(number)
+        # 2. Build the state from them, beside the event loop.
+        pieces = changelog.restore(recovery)
+        partition = await asyncio.to_thread(JournalPartition, number, layout, fleet, self._view, pieces, publisher)
+        journal_end = await self._reader.end(layout.journal.name, number)
         if number not in self.member.partitions():
             return
+        # 3. Serve it, and fold the journal from the checkpoint on.
         self._drop(number)
-        self.partitions[number] = partition = JournalPartition(
-            number, self._layout, self._context.fleet, pieces, steady()
-        )
-        self._changelogs[number] = changelog
+        self.partitions[number], self._changelogs[number] = partition, changelog
+        if publisher is not None:
+            self._publishers[number] = publisher
+        self._fold(partition, partition.install)
         partition.check_journal(journal_end)
         self.expect(partition, journal_end, 0.0)
 
-    async def _fill(self, recovery: Recovery, number: int, end: int) -> None:
-        def take(record: ConsumerRecord) -> None:
-            recovery.add(record.offset, record.key, record.value)
-
-        await self._reader.read(self._layout.changelog.name, {number: range(recovery.end, end)}, take)
-        recovery.end = max(recovery.end, end)
+    async def _recover_assessments(self, number: int) -> Publisher | None:
+        if self.member.assessments is None:
+            return None
+        publisher = Publisher(self._context, self.member.assessments, self._reader, number)
+        await publisher.recover()
+        return publisher
 
     async def _catch_up(self, ends: dict[JournalPartition, int]) -> None:
         def take(record: ConsumerRecord) -> None:
             partition = self.partitions.get(record.partition)
-            if partition is not None and partition in ends and record.offset >= partition.cursor:
-                partition.skip_to(record.offset)
-                self._take(partition, record.value)
+            if partition is None or partition not in ends or record.offset < partition.cursor:
+                return
+            if partition.reading:
+                # The rest is read again once its large message has been folded.
+                del ends[partition]
+                return
+            partition.skip_to(record.offset)
+            self._fold(partition, partition.take, record.value)
 
         wanted = {partition.number: range(partition.cursor, end) for partition, end in ends.items()}
         await self._reader.read(self._layout.journal.name, wanted, take)
         for partition, end in ends.items():
-            partition.skip_to(end)
+            if not partition.reading:
+                partition.skip_to(end)
+
+    async def keep_publishing(self) -> None:
+        await self._context.retries.keep(_PUBLISH, self._publish_and_rest, (*PASSING, ProducerSendError))
+
+    async def _publish_and_rest(self) -> None:
+        await self.publish()
+        self._context.retries.clear(_PUBLISH)
+        await asyncio.sleep(_PUBLISH_EVERY)
+
+    async def publish(self, everything: bool = False) -> None:
+        """Write the assessments that have changed; without `everything`, those that are due."""
+        for number, publisher in list(self._publishers.items()):
+            if self.member.settled and self._view.in_touch and self._publishers.get(number) is publisher:
+                try:
+                    await publisher.publish(everything)
+                except (errors.TopicAuthorizationFailedError, errors.UnknownTopicOrPartitionError) as error:
+                    raise Changed(f"{self._layout.names.assessments} can no longer be used ({error})") from None
 
     async def store(self) -> None:
         """Write a checkpoint of every partition that has changed."""
@@ -179,6 +201,10 @@ class PartitionManager:
             self._context.health.checkpoint.set_to_current_time()
 
     async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
+        await run_in_slices(self._while_held(partition, self._context.fleet.prepare_checkpoint(partition.number)))
+        await run_in_slices(self._finish_work(partition))
+        if not self._holds(partition):
+            return True
         stored = False
         try:
             if changes := partition.checkpoint():
@@ -190,3 +216,9 @@ class PartitionManager:
             if not stored and self._changelogs.get(partition.number) is changelog:
                 del self._changelogs[partition.number]
         return stored
+
+    def _while_held(self, partition: JournalPartition, steps: Iterable[None]) -> Iterator[None]:
+        for _ in steps:
+            yield
+            if not self._holds(partition):
+                return

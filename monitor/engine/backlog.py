@@ -1,0 +1,151 @@
+"""Which cached results may have gone stale, and in which order to work on them."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Iterable, Iterator
+
+from monitor.engine.cache import AssessmentCache
+from monitor.engine.cache_entry import CacheEntry
+from monitor.engine.partition import PartitionState
+from monitor.ledger.product import ProductLedger
+from monitor.ledger.release import ReleaseLedger
+
+# Exposure and repeats come all the time, so they gather for a while before a release is decided again. Past
+# `_FLOOD` events a second they gather longer, since the time is better spent on reading the rest.
+_GATHER, _GATHER_IN_FLOOD = 0.6, 4.0
+_FLOOD = 15_000
+_LULL = 0.2
+_SWEEP_EVERY = 1.0
+_SWEPT_AT_ONCE = 500
+
+
+class Backlog:
+    """It only collects suspects. Each entry says for itself whether it is current.
+
+    An entry is suspected for its own events, for its product's events, for the clock, and in its turn of a
+    slow sweep over all entries, which finds whatever else `dependencies` has come to name.
+    """
+
+    def __init__(self, cache: AssessmentCache, clock: Callable[[], float]) -> None:
+        self._cache = cache
+        self._clock = clock
+        # Queues, oldest first.
+        self.to_estimate: dict[CacheEntry, None] = {}
+        self._touched: dict[CacheEntry, None] = {}
+        self._affected: dict[CacheEntry, None] = {}
+        self._suspects: set[CacheEntry] = set()
+        self._settling: set[CacheEntry] = set()
+        self._waiting_for_feed: dict[str, set[CacheEntry]] = defaultdict(set)
+        self._to_survey: dict[tuple[PartitionState, str], set[ReleaseLedger]] = {}
+        self._to_sweep: deque[CacheEntry] = deque()
+        self._swept_at = -math.inf
+        self._folded_at = 0.0
+        self._rate = 0.0
+
+    def note_new(self, entry: CacheEntry) -> None:
+        """An entry has been restored, perhaps with results that are still current."""
+        if entry.decided:
+            self._suspects.add(entry)
+        else:
+            self._touched[entry] = self.to_estimate[entry] = None
+
+    def note_fold(
+        self,
+        state: PartitionState,
+        events: int,
+        products: Iterable[ProductLedger],
+        releases: Iterable[ReleaseLedger],
+    ) -> None:
+        """So many `events` have touched these products and releases."""
+        now = self._clock()
+        self._rate = self._rate * math.exp(min(self._folded_at - now, 0.0)) + events
+        self._folded_at = now
+        for product in products:
+            self._to_survey.setdefault((state, product.name), set())
+        for release in releases:
+            self._to_survey[state, release.key.product].add(release)
+            if (entry := self._cache.entries.get(release.key)) is not None:
+                self._touched[entry] = self.to_estimate[entry] = None
+
+    def note_current(self, entry: CacheEntry) -> None:
+        """An entry's decision is current. Only the clock, or a feed that speaks again, could end that."""
+        self._touched.pop(entry, None)
+        self._affected.pop(entry, None)
+        _set_membership(self._settling, entry, entry.due < math.inf)
+        _set_membership(self._waiting_for_feed[entry.key.product], entry, entry.waits_for_feed)
+
+    def forget(self, entry: CacheEntry) -> None:
+        for queue in (self.to_estimate, self._touched, self._affected):
+            queue.pop(entry, None)
+        for group in (self._suspects, self._settling, self._waiting_for_feed[entry.key.product]):
+            group.discard(entry)
+
+    def survey(self) -> Iterator[None]:
+        """Find the entries made stale by anything but their own events, one step at a time."""
+        for place in list(self._to_survey):
+            if (touched := self._to_survey.pop(place, None)) is not None:
+                self._suspect_product(*place, touched)
+                yield
+        self._sweep()
+        while self._suspects:
+            self._check(self._suspects.pop())
+            yield
+
+    def _suspect_product(self, state: PartitionState, product: str, touched: set[ReleaseLedger]) -> None:
+        in_memory = state.ledger.products[product].releases
+        affected: Collection[ReleaseLedger]
+        try:
+            affected = state.lineage(product).affected_by(touched)
+        except Exception:
+            # Each release then meets the exception for itself, and reports it.
+            state.forget_lineage(product)
+            affected = in_memory.values()
+        entries = (self._cache.entries.get(release.key) for release in affected)
+        self._suspects.update(entry for entry in entries if entry and entry not in self._touched)
+        self._suspects |= self._waiting_for_feed[product]
+
+    def _sweep(self) -> None:
+        now = self._clock()
+        if 0 <= now - self._swept_at < _SWEEP_EVERY:
+            return
+        self._swept_at = now
+        self._to_sweep = self._to_sweep or deque(self._cache.entries.values())
+        self._suspects.update(self._to_sweep.popleft() for _ in range(min(_SWEPT_AT_ONCE, len(self._to_sweep))))
+
+    def _check(self, entry: CacheEntry) -> None:
+        if entry in self._touched or not self._cache.holds(entry):
+            return
+        if entry.decision_is_current(self._clock()):
+            self.note_current(entry)
+        elif not entry.unloaded:
+            self._affected[entry] = None
+        if not entry.unloaded and not entry.estimates_are_current:
+            self.to_estimate[entry] = None
+
+    def stale(self) -> list[CacheEntry]:
+        """The entries to decide again, the most pressing first: a stale "ready" is the worst there is."""
+        now = self._clock()
+        due = (entry for entry in self._settling if entry.due <= now and entry not in self._touched)
+        own = sorted([*self._touched, *due], key=_urgency)
+        return own + sorted(self._affected, key=lambda entry: entry.verdict != "ready")
+
+    def can_wait(self, entry: CacheEntry) -> bool:
+        """Whether a stale entry has been decided so lately that more events should gather first."""
+        now = self._clock()
+        if entry.alarmed or now - self._folded_at > _LULL:
+            return False
+        return 0 <= now - entry.decided_at < (_GATHER_IN_FLOOD if self._rate > _FLOOD else _GATHER)
+
+
+def _urgency(entry: CacheEntry) -> tuple[bool, bool, bool]:
+    """Less is more pressing. An entry that was never decided shows nothing wrong meanwhile."""
+    return not entry.decided, not entry.alarmed, entry.verdict != "ready"
+
+
+def _set_membership(group: set[CacheEntry], entry: CacheEntry, belongs: bool) -> None:
+    if belongs:
+        group.add(entry)
+    else:
+        group.discard(entry)

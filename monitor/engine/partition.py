@@ -1,0 +1,107 @@
+"""A partition's state: whole products that are stored, and handed from worker to worker, as one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+from monitor.assessment.lineage import Lineage
+from monitor.engine.relatives import shipping_times, unloaded_relatives
+from monitor.engine.stored_result import StoredResult
+from monitor.engine.watermark import Watermark
+from monitor.events.release_key import ReleaseKey
+from monitor.ledger.ledger import Ledger
+from monitor.ledger.release import ReleaseLedger
+from monitor.policy import Config
+
+
+class AssessmentTable(Protocol):
+    """Where a runtime keeps the results of resident releases, if not in its checkpoints."""
+
+    def load(self, key: ReleaseKey) -> StoredResult | None:
+        """The result that a former owner left."""
+
+    def note_change(self, key: ReleaseKey) -> None:
+        """The release has a new result, or has been unloaded."""
+
+
+class _Relatives(NamedTuple):
+    """The unloaded releases that one verdict may read, and what the choice of them rested on."""
+
+    basis: tuple[object, ...]
+    versions: frozenset[str]
+
+
+class PartitionState:
+    """A ledger under a policy, and how far its input is complete.
+
+    Releases are judged through `lineage_of`, which first borrows whatever unloaded releases they need.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        ledger: Ledger,
+        config: Config,
+        watermark: Watermark,
+        table: AssessmentTable | None = None,
+    ) -> None:
+        self.number = number
+        self.ledger = ledger
+        self.config = config
+        self.watermark = watermark
+        self.table = table
+        self._lineages: dict[str, Lineage] = {}
+        self._relatives: dict[ReleaseLedger, _Relatives] = {}
+        self._shipping_times: dict[str, tuple[int, dict[str, float]]] = {}
+
+    def lineage(self, product: str) -> Lineage:
+        """How a product's releases in memory stand to each other."""
+        if product not in self._lineages:
+            self._lineages[product] = Lineage(self.ledger.products[product], self.config)
+        return self._lineages[product]
+
+    def lineage_of(self, release: ReleaseLedger) -> Lineage:
+        """The lineage by which to judge `release`."""
+        self.borrow_relatives(release)
+        return self.lineage(release.key.product)
+
+    def forget_lineage(self, product: str) -> None:
+        """Drop what has been worked out for a product, since it is stale or was left half done."""
+        self._lineages.pop(product, None)
+
+    def borrow_relatives(self, release: ReleaseLedger) -> None:
+        """Bring into memory the unloaded releases that the verdict of `release` may read."""
+        archive, product = self.ledger.archive, self.ledger.products[release.key.product]
+        if not archive.counts[product.name]:
+            return
+        shipped_at = self._shipped_at(release)
+        basis = (archive.versions[product.name], release.first, release.last, shipped_at)
+        if release in self._relatives and self._relatives[release].basis == basis:
+            return
+        versions = unloaded_relatives(archive, release, self.config.policy(*release.key), shipped_at)
+        for version in versions:
+            self.ledger.borrow(product, version)
+        self._relatives[release] = _Relatives(basis, versions)
+
+    def _shipped_at(self, release: ReleaseLedger) -> float:
+        product = self.ledger.products[release.key.product]
+        layout, times = self._shipping_times.get(product.name, (-1, {}))
+        if layout != product.layout:
+            times = shipping_times(product)
+            self._shipping_times[product.name] = product.layout, times
+        return times.get(release.key.release, math.inf)
+
+    def keep_only(self, judged: Iterable[ReleaseLedger]) -> None:
+        """Give back every borrowed release that is not in `judged`, and not needed to judge those."""
+        wanted: set[tuple[str, str]] = set()
+        relatives = {}
+        for release in judged:
+            wanted.add(release.key[:2])
+            if (known := self._relatives.get(release)) is not None:
+                relatives[release] = known
+                wanted.update((release.key.product, version) for version in known.versions)
+        self._relatives = relatives
+        for release in self.ledger.give_back(wanted):
+            self.forget_lineage(release.key.product)

@@ -1,0 +1,57 @@
+"""Which unloaded releases a verdict may read. With these borrowed, unloading changes no verdict.
+
+This follows `Lineage`, and errs toward too many. A test judges random histories with and without unloading.
+"""
+
+from __future__ import annotations
+
+import math
+
+from monitor.assessment.lineage import EARLIER
+from monitor.events.release_key import ReleaseKey
+from monitor.ledger.archive import Archive
+from monitor.ledger.product import ProductLedger
+from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.snapshot import STRAY_REACH
+from monitor.policy import Policy
+
+
+def unloaded_relatives(
+    archive: Archive, release: ReleaseLedger, policy: Policy, shipped_at: float
+) -> frozenset[str]:
+    """The versions in `archive` that judging `release` may need. Its own first shipped at `shipped_at`."""
+    product, _, stage = release.key
+    found = {
+        *archive.began_before(product, stage, release.first, EARLIER),
+        *archive.strays_since(product, release.first - STRAY_REACH),
+        *archive.last_to_fail(product),
+        *_last_shipped(archive, release, shipped_at),
+    }
+    if policy.baseline is not None:
+        found.update(archive.find(product, policy.baseline))
+    if policy.compare == "require":
+        found.update(archive.running_at(product, release.first))
+    return frozenset(key.release for key in found)
+
+
+def shipping_times(product: ProductLedger) -> dict[str, float]:
+    """When each version in memory first shipped, in any stage."""
+    times: dict[str, float] = {}
+    for release in product.releases.values():
+        if release.shipped is not None:
+            version = release.key.release
+            times[version] = min(release.shipped, times.get(version, math.inf))
+    return times
+
+
+def _last_shipped(archive: Archive, release: ReleaseLedger, shipped_at: float) -> list[ReleaseKey]:
+    """Back to the latest that has exposure, and those that shipped at the same moment."""
+    found: list[ReleaseKey] = []
+    enough_at = -math.inf
+    for key, time, used in archive.shipped_before(release, shipped_at):
+        if time < enough_at:
+            break
+        found.append(key)
+        if used:
+            enough_at = time
+    return found

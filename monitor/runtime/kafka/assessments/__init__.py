@@ -1,0 +1,1 @@
+"""The Faust table of assessments, whose changelog other stream processors can read."""
