@@ -112,7 +112,9 @@ class Backlog:
             return
         self._swept_at = now
         self._to_sweep = self._to_sweep or deque(self._cache.entries.values())
-        self._suspects.update(self._to_sweep.popleft() for _ in range(min(_SWEPT_AT_ONCE, len(self._to_sweep))))
+        self._suspects.update(
+            self._to_sweep.popleft() for _ in range(min(_SWEPT_AT_ONCE, len(self._to_sweep)))
+        )
 
     def _check(self, entry: CacheEntry) -> None:
         if entry in self._touched or not self._cache.holds(entry):

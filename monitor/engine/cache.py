@@ -32,7 +32,7 @@ class AssessmentCache:
         return self.entries.get(entry.key) is entry
 
     def restore(self, state: PartitionState, release: ReleaseLedger) -> CacheEntry:
-        """A new entry with the release's stored results. The cache is not touched, so a thread may do this."""
+        """A new entry with the release's stored results. It is not added, so a thread may make it."""
         entry = CacheEntry(state, release)
         stored = state.table.load(release.key) if state.table is not None else None
         if stored is None and (piece := state.ledger.attached(release.key, _PIECE)):

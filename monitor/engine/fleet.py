@@ -132,7 +132,7 @@ class Fleet:
                 if self._states.get(state.number) is not state:
                     break
 
-    def keys(
+    def find_keys(
         self, product: str | None = None, release: str | None = None, stage: str | None = None
     ) -> list[ReleaseKey]:
         """The releases with these names, unloaded or not, in order. None matches any name."""
@@ -144,7 +144,9 @@ class Fleet:
             found = {
                 key
                 for key in self.entries
-                if product in (None, key.product) and release in (None, key.release) and stage in (None, key.stage)
+                if product in (None, key.product)
+                and release in (None, key.release)
+                and stage in (None, key.stage)
             }
         for state in self._states.values():
             found.update(state.ledger.archive.find(product, release, stage))
@@ -181,8 +183,8 @@ class Fleet:
     def find(
         self, product: str | None = None, release: str | None = None, stage: str | None = None
     ) -> list[CacheEntry]:
-        """The entries with these names, in order. For very many, go through `keys` a part at a time."""
-        return self.get_many(self.keys(product, release, stage))
+        """The entries with these names, in order. For very many, go through `find_keys` a part at a time."""
+        return self.get_many(self.find_keys(product, release, stage))
 
     def refresh(self, entry: CacheEntry) -> None:
         """Decide an entry again if anything that it depends on has changed."""

@@ -100,7 +100,9 @@ class Scheduler:
     def _next_to_estimate(self) -> list[CacheEntry]:
         """Releases that are still changing take turns. Of the rest, the latest to have changed goes first."""
         now = self._fleet.clock()
-        waiting = [one for one in self._fleet.backlog.to_estimate if not 0 <= now - one.estimated_at < _REFIT_AFTER]
+        waiting = [
+            one for one in self._fleet.backlog.to_estimate if not 0 <= now - one.estimated_at < _REFIT_AFTER
+        ]
         active = [one for one in waiting if now - one.release.arrived < _ACTIVE]
         idle = [one for one in waiting if now - one.release.arrived >= _ACTIVE]
         idle.sort(key=lambda one: -one.release.arrived)
@@ -130,7 +132,7 @@ class Scheduler:
             with self._health.fit_seconds.time():
                 return digest, await self._fitter.call(estimate, fit_input, entry.starts)
         except Exception as error:
-            # The verdict does not rest on the estimates, so it stands. They are tried again at the next event.
+            # The verdict does not rest on the estimates, so it stands. The next event brings a new try.
             cause = str(error) if isinstance(error, Unavailable) else f"the calculation failed: {error!r}"
             log.error("no estimates for %r: %s", tuple(entry.key), cause)
             return "", (blank(self._fleet.config.policy(*entry.key), f"No estimates: {cause}."), {})

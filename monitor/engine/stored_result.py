@@ -33,7 +33,7 @@ class StoredResult(NamedTuple):
         if not isinstance(head, dict) or head["made_by"] != made_by:
             return None
         split = head["decision"]
-        return cls(**head | {"decision": results[:split], "estimates": results[split:]})
+        return cls(**head)._replace(decision=results[:split], estimates=results[split:])
 
 
 def packed(value: object) -> bytes:

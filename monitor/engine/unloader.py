@@ -25,7 +25,7 @@ _MOST_OPEN = 2000
 
 
 class Unloader:
-    """A release is idle after the policy's `retire_after` with no event, and expired after its `retention`."""
+    """With no event for the policy's `retire_after` a release is idle, and for its `retention` expired."""
 
     def __init__(
         self, config: Config, cache: AssessmentCache, backlog: Backlog, clock: Callable[[], float]
@@ -93,7 +93,9 @@ class Unloader:
             return
         ledger, now, deleted = state.ledger, self._clock(), 0
         for key in ledger.archive.expired(now - self._retention, now):
-            if key[1:] not in ledger.products[key.product].releases and ledger.delete(key, now - self._retention):
+            if key[1:] not in ledger.products[key.product].releases and ledger.delete(
+                key, now - self._retention
+            ):
                 deleted += 1
             yield
         if deleted:

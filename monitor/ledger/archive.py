@@ -175,7 +175,7 @@ class Archive:
         return ((ReleaseKey(*key), shipped, bool(used)) for *key, shipped, used in rows)
 
     def strays_since(self, product: str, time: float) -> list[ReleaseKey]:
-        """The releases with failures and no exposure, unless retired, that had an event at `time` or later."""
+        """The releases with failures and no exposure, unless retired, with an event at `time` or later."""
         return self._select("INDEXED BY strays WHERE stray AND product = ? AND last >= ?", product, time)
 
     def last_to_fail(self, product: str) -> list[ReleaseKey]:
@@ -184,7 +184,7 @@ class Archive:
         return self._select(f"INDEXED BY failing {where} LIMIT 1", product)
 
     def expired(self, before: float, now: float) -> list[ReleaseKey]:
-        """The releases whose last event arrived `before`, except strays that could still hold a new release."""
+        """The releases whose last event arrived `before`, except strays that may hold a new release."""
         where = "WHERE arrived < ? AND NOT (stray AND last >= ?)"
         return self._select(f"INDEXED BY by_arrival {where}", before, now - STRAY_REACH)
 

@@ -19,7 +19,9 @@ class _Scratch(sqlite3.Connection):
 def scratch_database(schema: str) -> sqlite3.Connection:
     """A new database with the tables of `schema`. Up to 1 MiB it makes no file."""
     # Recovery fills it in a thread, and then hands it to the event loop.
-    database = sqlite3.connect("" if _has_temporary_folder() else ":memory:", check_same_thread=False, factory=_Scratch)
+    database = sqlite3.connect(
+        "" if _has_temporary_folder() else ":memory:", check_same_thread=False, factory=_Scratch
+    )
     database.executescript(f"PRAGMA cache_size = -{_CACHE_KIB}; {schema}")
     return database
 

@@ -81,7 +81,7 @@ async def _of_peer(request: web.Request, peer: str, query: Mapping[str, str]) ->
 
 async def _own(site: Site, query: Mapping[str, str]) -> list[bytes]:
     fleet, view = site.fleet, query.get("view", "full")
-    keys = fleet.keys(*(query.get(name) for name in _NAMES))
+    keys = fleet.find_keys(*(query.get(name) for name in _NAMES))
     if query.get("unloaded") == "false":
         keys = [key for key in keys if key in fleet.entries and not fleet.entries[key].unloaded]
     if view in ("full", "detail"):

@@ -102,7 +102,7 @@ async def test_with_no_time_to_decide_a_ready_that_a_failure_has_touched_is_not_
     worker.take(*steady(60, 100), *steady(60, 100, release="calm"))
     await worker.scrape()
     monkeypatch.setattr(metrics, "_PATIENCE", -1)
-    monkeypatch.setattr(metrics, "_SLICE", -1)
+    monkeypatch.setattr(metrics, "SLICE", -1)
     worker.take(
         failure(10, severity="critical"), *steady(1, 1, 60, release="calm"), *steady(1, 1, release="new")
     )

@@ -15,13 +15,13 @@ import faust
 from faust.types import StreamT
 from faust.types.auth import CredentialsT
 
+from monitor.runtime.kafka.assessments.table import AssessmentsTable
 from monitor.runtime.kafka.client.cluster import describe
 from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import ASSESSMENTS, CHECKPOINTS, Layout
 from monitor.runtime.kafka.state.changelog import Changelog
 from monitor.runtime.kafka.state.checkpoint_table import CheckpointTable
-from monitor.runtime.kafka.assessments.table import AssessmentsTable
 
 log = logging.getLogger(__name__)
 _STOP_WITHIN = 20.0
@@ -42,7 +42,12 @@ class GroupMember:
     """
 
     def __init__(
-        self, context: Context, layout: Layout, data: Path, changelogs: Mapping[int, Changelog], offer: Callable[[int, int, bytes | None], None],
+        self,
+        context: Context,
+        layout: Layout,
+        data: Path,
+        changelogs: Mapping[int, Changelog],
+        offer: Callable[[int, int, bytes | None], None],
     ) -> None:
         self._layout = layout
         self._failure: Exception | None = None
@@ -52,7 +57,9 @@ class GroupMember:
         app.tables.add(self.checkpoints)
         self.assessments: AssessmentsTable | None = None
         if layout.with_assessments:
-            self.assessments = AssessmentsTable(app, name=ASSESSMENTS, journal_partitions=layout.partitions, **raw)
+            self.assessments = AssessmentsTable(
+                app, name=ASSESSMENTS, journal_partitions=layout.partitions, **raw
+            )
             app.tables.add(self.assessments)
 
         async def fold(stream: StreamT[bytes]) -> None:

@@ -79,7 +79,7 @@ class Names:
 
 @dataclass(frozen=True)
 class Layout:
-    """The topics as they were found. A product has the same partition number in the journal and the tables."""
+    """The topics as they were found. A product has one partition number in the journal and the tables."""
 
     names: Names
     journal: Topic

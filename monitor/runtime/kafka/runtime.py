@@ -13,6 +13,7 @@ from monitor.engine.fleet import Fleet
 from monitor.events import Event
 from monitor.feeds import live
 from monitor.publish.health import Health
+from monitor.runtime.kafka.assessments.topic import can_use_topic
 from monitor.runtime.kafka.client import cluster
 from monitor.runtime.kafka.client.reader import Reader
 from monitor.runtime.kafka.client.retry import PASSING, Retries
@@ -20,7 +21,6 @@ from monitor.runtime.kafka.client.settings import load_settings
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Changed, Names, prepare
 from monitor.runtime.kafka.session import JOIN, Session
-from monitor.runtime.kafka.assessments.topic import can_use_topic
 from monitor.server.lifecycle import Address
 
 

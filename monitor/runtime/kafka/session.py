@@ -47,7 +47,14 @@ class Session:
         manager, tracker = self._manager, self.tracker
         intake = IntakeProcess(self._context, self._layout, tracker.share)
         lasting = [asyncio.create_task(manager.member.run()), asyncio.create_task(manager.keep_dropping())]
-        jobs = (intake.run(), tracker.run(), manager.keep_following(), manager.keep_publishing(), self._keep_storing(), self._keep_track())
+        jobs = (
+            intake.run(),
+            tracker.run(),
+            manager.keep_following(),
+            manager.keep_publishing(),
+            self._keep_storing(),
+            self._keep_track(),
+        )
         working = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait([*lasting, *working], return_when=asyncio.FIRST_COMPLETED)

@@ -40,7 +40,9 @@ def records(sample, topic):
 
 def adopt(pieces):
     fleet, topic = Fleet(Config({"mtbf": 10})), Topic("any", "", 1)
-    partition = JournalPartition(0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, BrokerView((), 5), pieces)
+    partition = JournalPartition(
+        0, Layout(Names("g", ()), topic, topic, topic, 1), fleet, BrokerView((), 5), pieces
+    )
     partition.install(0.0)
     return fleet, partition
 

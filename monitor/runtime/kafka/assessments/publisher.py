@@ -19,7 +19,7 @@ from monitor.runtime.kafka.client.reader import Reader
 from monitor.runtime.kafka.client.retry import steady
 from monitor.runtime.kafka.context import Context
 
-# A new verdict or advice is written at once. A busy release's figures change all the time, and wait this long.
+# A new verdict or advice is written at once. Figures change all the time, and wait this long.
 _FIGURES_EVERY = 5.0
 _REPAIR_EVERY = 5.0
 # A new owner catches up in about a second. Until then the last owner's word stands.
@@ -86,7 +86,7 @@ class Publisher:
         self._changed[key] = None
 
     async def publish(self, everything: bool = False) -> None:
-        """Write what is due, or `everything` that has changed. After an error, the next call writes it again."""
+        """Write what is due, or `everything` that has changed. What fails is written by the next call."""
         if not self._follow_watermark():
             return
         await self._find_late_writes()

@@ -50,7 +50,7 @@ def stored_result(value: Mapping[str, Any], made_by: str) -> StoredResult | None
     if cache["estimates"] is not None:
         estimates = packed([_fields(value, Estimates) | cache["estimates"], starts])
     decision = packed(_fields(value, Decision) | cache["decision"])
-    return StoredResult(**cache | {"decision": decision, "estimates": estimates})
+    return StoredResult(**cache)._replace(decision=decision, estimates=estimates)
 
 
 def _unlike(part: Mapping[str, Any], shown: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""An ordinary Faust table in memory: `table[key] = value` writes to its changelog, and recovery reads that."""
+"""An ordinary Faust table in memory: `table[key] = value` writes to its changelog, which recovery reads."""
 
 from __future__ import annotations
 
@@ -50,7 +50,9 @@ class AssessmentsTable(faust.Table[ReleaseKey, bytes]):
         self.data.setdefault(key, b"")
         del self[key]
 
-    def send_changelog(self, partition: int | None, key: Any, value: Any, *_: Any, **__: Any) -> FutureMessage:
+    def send_changelog(
+        self, partition: int | None, key: Any, value: Any, *_: Any, **__: Any
+    ) -> FutureMessage:
         plain = None if value is None else zlib.decompress(value)
         self._sent.append(super().send_changelog(partition, encode_key(key), plain))
         return self._sent[-1]
@@ -68,7 +70,9 @@ class AssessmentsTable(faust.Table[ReleaseKey, bytes]):
 
     def apply_changelog_batch(self, batch: Iterable[EventT[bytes]]) -> None:
         for event in batch:
-            self.recover(event.message.partition, event.message.offset, event.message.key, event.message.value)
+            self.recover(
+                event.message.partition, event.message.offset, event.message.key, event.message.value
+            )
 
     def recover(self, partition: int, offset: int, key: bytes | None, value: bytes | None) -> None:
         """Take a record of the changelog, unless it has been had."""

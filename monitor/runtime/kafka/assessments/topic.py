@@ -9,8 +9,9 @@ from aiokafka import TopicPartition, errors
 
 from monitor.events.release_key import ReleaseKey
 from monitor.runtime.kafka.assessments.records import encode_key
-from monitor.runtime.kafka.client import cluster, topics
+from monitor.runtime.kafka.client import cluster
 from monitor.runtime.kafka.client.settings import SetupError
+from monitor.runtime.kafka.client.topic_metadata import look_up
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import COMPACTED, Layout
 
@@ -29,8 +30,8 @@ async def can_use_topic(context: Context, layout: Layout) -> bool:
     except (SetupError, errors.TopicAuthorizationFailedError) as error:
         cause = str(error) if isinstance(error, SetupError) else "this user may not read it, or write to it"
         log.warning(
-            "going on without the topic %s, so assessments are not published: %s. Once it exists, compacted and "
-            "with %d partitions, and the ACLs allow Read and Write on it, restart the workers",
+            "going on without the topic %s, so assessments are not published: %s. Once it exists, "
+            "compacted and with %d partitions, and the ACLs allow Read and Write on it, restart the workers",
             *(name, cause, layout.journal.partitions),
         )
         return False
@@ -39,9 +40,11 @@ async def can_use_topic(context: Context, layout: Layout) -> bool:
 
 async def _ensure(context: Context, name: str, partitions: int) -> None:
     config = {setting: str(value) for setting, value in COMPACTED.items()}
-    async with cluster.administer(context.client) as admin:
-        await topics.ensure_topic(admin, name, partitions, context.settings.replication_factor, config)
-        found = (await topics.partition_counts(admin, [name])).get(name, partitions)
+    async with cluster.administer(context.client) as admin, cluster.connected(context.client) as connection:
+        # A user who may create topics may still not see this one, which only asking for it by name tells.
+        await look_up(connection, [name])
+        await cluster.ensure_topic(admin, name, partitions, context.settings.replication_factor, config)
+        found = (await cluster.partition_counts(admin, [name])).get(name, partitions)
     if found != partitions:
         raise SetupError(f"it has {found} partitions")
 

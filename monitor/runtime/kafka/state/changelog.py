@@ -130,7 +130,9 @@ class Changelog:
 
     def _add(self, start: int, keys: list[bytes], changes: Changes) -> None:
         self._packs.append(_Pack(start, keys, _total_size(changes)))
-        self._index.claim(start, {name: _size(name, piece) for name, piece in changes.items() if piece is not None})
+        self._index.claim(
+            start, {name: _size(name, piece) for name, piece in changes.items() if piece is not None}
+        )
 
     async def _clear_oldest(self, incoming: int) -> dict[str, bytes | None]:
         """Keep the packs within twice the live size, and return the live pieces of those that go.

@@ -66,7 +66,7 @@ class ChangelogPartition:
     async def recover(self) -> Recovery:
         """What Faust has recovered, and the rest up to the end. If that is no whole checkpoint, all of it."""
         end = await self.reader.end(self._topic, self.number)
-        recovery = await self._filled(self.table.recoveries.pop(self.number, None) or Recovery(), end)
+        recovery = await self._filled(self.table.recoveries.pop(self.number, Recovery()), end)
         if recovery.end > end or recovery.packs() is None:
             recovery = await self._filled(Recovery(), end)
         return recovery

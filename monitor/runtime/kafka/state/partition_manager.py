@@ -38,9 +38,11 @@ class _Target(NamedTuple):
 
 
 class PartitionManager:
-    """A partition that is not in `_changelogs` is still served, but has to be restored before it is stored."""
+    """A partition that is not in `_changelogs` is still served, but is restored before it is stored again."""
 
-    def __init__(self, context: Context, layout: Layout, view: BrokerView, reader: Reader, data: Path) -> None:
+    def __init__(
+        self, context: Context, layout: Layout, view: BrokerView, reader: Reader, data: Path
+    ) -> None:
         self.partitions: dict[int, JournalPartition] = {}
         self._context = context
         self._layout = layout
@@ -87,7 +89,8 @@ class PartitionManager:
 
     def _finish_work(self, partition: JournalPartition) -> Iterator[None]:
         while self._holds(partition) and partition.busy:
-            yield self._fold(partition, partition.work)
+            self._fold(partition, partition.work)
+            yield
 
     def _drop(self, number: int) -> None:
         self._context.fleet.drop(number)
@@ -135,7 +138,9 @@ class PartitionManager:
         publisher = await self._recover_assessments(number)
         # 2. Build the state from them, beside the event loop.
         pieces = changelog.restore(recovery)
-        partition = await asyncio.to_thread(JournalPartition, number, layout, fleet, self._view, pieces, publisher)
+        partition = await asyncio.to_thread(
+            JournalPartition, number, layout, fleet, self._view, pieces, publisher
+        )
         journal_end = await self._reader.end(layout.journal.name, number)
         if number not in self.member.partitions():
             return
@@ -188,7 +193,9 @@ class PartitionManager:
                 try:
                     await publisher.publish(everything)
                 except (errors.TopicAuthorizationFailedError, errors.UnknownTopicOrPartitionError) as error:
-                    raise Changed(f"{self._layout.names.assessments} can no longer be used ({error})") from None
+                    raise Changed(
+                        f"{self._layout.names.assessments} can no longer be used ({error})"
+                    ) from None
 
     async def store(self) -> None:
         """Write a checkpoint of every partition that has changed."""
@@ -201,7 +208,9 @@ class PartitionManager:
             self._context.health.checkpoint.set_to_current_time()
 
     async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
-        await run_in_slices(self._while_held(partition, self._context.fleet.prepare_checkpoint(partition.number)))
+        await run_in_slices(
+            self._while_held(partition, self._context.fleet.prepare_checkpoint(partition.number))
+        )
         await run_in_slices(self._finish_work(partition))
         if not self._holds(partition):
             return True

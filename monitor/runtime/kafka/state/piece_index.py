@@ -22,7 +22,9 @@ class PieceIndex:
         new = []
         with self._transaction() as database:
             for name, size in sizes.items():
-                if database.execute("INSERT OR IGNORE INTO pieces VALUES (?, ?, ?)", (name, pack, size)).rowcount:
+                if database.execute(
+                    "INSERT OR IGNORE INTO pieces VALUES (?, ?, ?)", (name, pack, size)
+                ).rowcount:
                     self.live[pack] += size
                     new.append(name)
         return new

@@ -16,8 +16,8 @@ from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic, look
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Changed, Layout
 from monitor.runtime.kafka.state.partition import JournalPartition
-from monitor.runtime.kafka.state.progress import Loss
 from monitor.runtime.kafka.state.partition_manager import PartitionManager
+from monitor.runtime.kafka.state.progress import Loss
 from monitor.runtime.kafka.state.watermarks import SILENCE, BrokerView, EndOffsets
 
 log = logging.getLogger(__name__)

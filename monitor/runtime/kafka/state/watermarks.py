@@ -47,7 +47,7 @@ class BrokerView:
 
 
 class InputWatermark(Watermark):
-    """It advances to the time of some end offsets once `progress` has reached them all. Times are `steady`."""
+    """It advances to the `steady` time of some end offsets, once `progress` has reached them all."""
 
     def __init__(self, journal: PartitionId, progress: Progress, view: BrokerView) -> None:
         super().__init__(complete_to=-math.inf)
