@@ -63,7 +63,8 @@ async def serve(
     health.healthy.set_function(lambda: runtime.unhealthy() is None)
     app = build_app(site, MAX_BODY)
     app.add_routes([*ingest.routes, *webhooks.routes])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
+    # server.body decompresses: aiohttp would refuse some encodings before a route could leave a doubt.
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5, auto_decompress=False)
     await runner.setup()
 
     stop = asyncio.Event()

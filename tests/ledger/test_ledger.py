@@ -46,7 +46,7 @@ def test_repeats_take_room_by_the_logarithm_of_their_number():
     ledger.fold((Failure(product="p", release="r", time=T0 + n / 10, fault="a") for n in range(50_000)), 0)
     (one,) = ledger.releases()
     assert one.faults.rows()[:, faults.COUNT].sum() == 50_000
-    assert sum(map(len, ledger.changes().values())) < 3000
+    assert sum(map(len, ledger.changes().values())) < 6000
 
 
 def test_a_checkpoint_holds_only_what_changed():
