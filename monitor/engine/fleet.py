@@ -18,7 +18,8 @@ from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.archive import Archive
 from monitor.ledger.ledger import Ledger, Pieces
-from monitor.ledger.product import NO_RELEASE
+from monitor.ledger.namesakes import Namesakes
+from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.policy import Config
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ class Fleet:
         self.clock = clock
         self.cache = AssessmentCache(config)
         self.backlog = Backlog(self.cache, clock)
+        self.namesakes: Namesakes[ProductLedger] = Namesakes()
         self.folded = 0
         self.refused = 0
         self.judging_errors = 0
@@ -76,6 +78,7 @@ class Fleet:
         """Serve a partition, in place of whatever was held of it."""
         self.drop(state.number)
         self._states[state.number] = state
+        state.ledger.join(self.namesakes)
         for entry in entries:
             self.cache.add(entry)
             self.backlog.note_new(entry)
@@ -84,6 +87,7 @@ class Fleet:
         """Forget a partition, which is now another worker's."""
         if (state := self._states.pop(partition, None)) is None:
             return
+        state.ledger.leave()
         for entry in [entry for entry in self.entries.values() if entry.state is state]:
             self.cache.remove(entry)
             self.backlog.forget(entry)

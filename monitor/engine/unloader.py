@@ -13,6 +13,7 @@ from monitor.engine.cache import AssessmentCache
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.partition import PartitionState
 from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.snapshot import STRAY_REACH
 from monitor.policy import Config
 
 log = logging.getLogger(__name__)
@@ -79,6 +80,9 @@ class Unloader:
         entry = self._cache.entries.get(release.key)
         if entry is None or entry.release is not release or entry.unloaded:
             return True
+        if _is_bare(release) and release.last >= self._clock() - STRAY_REACH:
+            # A product of nearly the same name may have to count it as a stray, and reads only memory.
+            return True
         if not state.ledger.unload(release):
             return False
         self._close(entry)
@@ -132,6 +136,11 @@ class Unloader:
 
 def _is_retired(release: ReleaseLedger) -> bool:
     return bool(release.fact("state") == "retired")
+
+
+def _is_bare(release: ReleaseLedger) -> bool:
+    used = any(series.scaled_total for series in release.exposure.values())
+    return release.failures > 0 and not used and not _is_retired(release)
 
 
 def _ended(release: ReleaseLedger) -> float:

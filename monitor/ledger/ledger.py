@@ -10,9 +10,11 @@ import orjson
 
 from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
+from monitor.events.types import DEFAULT_STAGE
 from monitor.ledger.archive import Archive, index_entry
 from monitor.ledger.dedup import SeenIds
-from monitor.ledger.product import MAX_FEEDS, NO_RELEASE, ProductLedger
+from monitor.ledger.namesakes import Namesakes
+from monitor.ledger.product import NO_RELEASE, PRODUCT_PIECES, ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 
@@ -40,6 +42,7 @@ class Ledger:
         self.archive = archive or Archive()
         self.borrowed: set[ReleaseLedger] = set()
         self._forever = forever
+        self._namesakes: Namesakes[ProductLedger] = Namesakes()
         self._changed_products: set[ProductLedger] = set()
         self._changed_releases: set[ReleaseLedger] = set()
         self._changes: dict[str, bytes | None] = {}
@@ -59,12 +62,10 @@ class Ledger:
             if (product := self.products.get(event.product) or self._new_product(event.product)) is None:
                 continue
             products.add(product)
-            feed = (event.source, None if event.type == "stray" else event.stage)
-            if event.time > (heard := product.heard.get(feed, -1.0)) and (
-                heard >= 0 or len(product.heard) < MAX_FEEDS
-            ):
-                product.heard[feed] = event.time
-            if event.type == "heartbeat":
+            may_meet_refusal = event.type == "stray" or product.refusals.pending
+            if may_meet_refusal and (named := self._bring_back_named(product, event)):
+                lost_before.setdefault(named, named.lost)
+            if not product.take(event, arrived) or event.type == "heartbeat" or event.type == "alert":
                 continue
             if event.type == "triage":
                 if not product.decisions.add(event):
@@ -90,11 +91,25 @@ class Ledger:
         self._changed_releases.update(lost_before)
         return products, set(lost_before)
 
+    def _bring_back_named(self, product: ProductLedger, event: Event) -> ReleaseLedger | None:
+        """A refused failure is matched by its release's ids and faults, so that release must be resident."""
+        if event.type == "failure":
+            key = product.key(event.release, event.stage)
+        elif event.type == "stray" and event.refusal and "release" in event.refusal:
+            key = product.key(event.refusal["release"], event.refusal.get("stage", DEFAULT_STAGE))
+        else:
+            return None
+        if key not in self.archive:
+            return None
+        self.borrow(product, key.release)
+        self._make_resident(release := product.releases[key[1:]])
+        return release
+
     def _new_product(self, name: str) -> ProductLedger | None:
         if len(self.products) >= MAX_PRODUCTS:
             self.refused += 1
             return None
-        product = self.products[name] = ProductLedger(name)
+        product = self.products[name] = ProductLedger(name, self._namesakes)
         return product
 
     def _new_release(self, product: ProductLedger, name: tuple[str, str]) -> ReleaseLedger | None:
@@ -114,6 +129,17 @@ class Ledger:
         # What was refused may have been a stray, or a fault reopened: any of the releases may be wrong.
         product.lost += 1
         self.refused += 1
+
+    def join(self, namesakes: Namesakes[ProductLedger]) -> None:
+        """Have the products find those of nearly the same name in a worker's other ledgers, and be found."""
+        self._namesakes = namesakes
+        for product in self.products.values():
+            product.join(namesakes)
+
+    def leave(self) -> None:
+        """Undo `join`, for a ledger that is dropped."""
+        for product in self.products.values():
+            self._namesakes.remove(product.name, product)
 
     def has_room_for(self, releases: int) -> bool:
         return self.resident + releases <= MAX_RELEASES
@@ -240,33 +266,22 @@ class Ledger:
             kind, owner, *rest = orjson.loads(name)
             content = unwrap(piece)
             if owner not in self.products:
-                self.products[owner] = ProductLedger(owner)
+                self.products[owner] = ProductLedger(owner, self._namesakes)
             product = self.products[owner]
-            if kind in _PRODUCT_KINDS:
-                _load_product(product, kind, rest, content)
+            if kind in PRODUCT_PIECES:
+                product.load(kind, rest, orjson.loads(content))
+            elif kind == "triage":
+                release, stage, _ = rest
+                product.decisions.load((release, stage), orjson.loads(content))
             elif kind == _UNLOADED:
                 self.archive.add(product.key(*rest), content)
             else:
                 yield product.key(*rest[:2]), name, piece
 
 
-_PRODUCT_KINDS = ("product", "triage")
-
-
 def _product_pieces(product: ProductLedger) -> dict[str, bytes]:
-    """The pieces of a product that changed since the last call. Their kinds are `_PRODUCT_KINDS`."""
-    head = {"lost": product.lost, "heard": [[*feed, time] for feed, time in product.heard.items()]}
-    pieces = {piece_key("product", product.name): wrap(orjson.dumps(head))}
+    """The pieces of a product that changed since the last call."""
+    pieces = {piece_key(kind, product.name, *which): content for kind, which, content in product.changes()}
     for scope, number, stored in product.decisions.changes():
-        pieces[piece_key("triage", product.name, *scope, number)] = wrap(orjson.dumps(stored))
-    return pieces
-
-
-def _load_product(product: ProductLedger, kind: str, names: list[Any], content: bytes) -> None:
-    stored = orjson.loads(content)
-    if kind == "product":
-        product.lost = stored["lost"]
-        product.heard = {(source, stage): time for source, stage, time in stored["heard"]}
-    elif kind == "triage":
-        release, stage, _ = names
-        product.decisions.load((release, stage), stored)
+        pieces[piece_key("triage", product.name, *scope, number)] = stored
+    return {name: wrap(orjson.dumps(content)) for name, content in pieces.items()}

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 
 import aiohttp
 from aiohttp import web
 
 from monitor.engine.errors import Unavailable
-from monitor.server.site import SITE
+from monitor.server.site import SITE, Access
 
 # A request with this header is answered from the worker's own releases alone.
 LOCAL = "Relmon-Local"
@@ -28,12 +28,18 @@ def others(request: web.Request, product: str | None) -> list[str]:
     return [owner] if (owner := runtime.owner(product)) else []
 
 
-@asynccontextmanager
-async def ask(
+def ask(
     request: web.Request, peer: str, path: str, query: Mapping[str, str]
+) -> AbstractAsyncContextManager[aiohttp.ClientResponse]:
+    """`ask_with` the tokens of the monitor that got `request`."""
+    return ask_with(request.app[SITE].access, peer, path, query)
+
+
+@asynccontextmanager
+async def ask_with(
+    access: Access, peer: str, path: str, query: Mapping[str, str]
 ) -> AsyncIterator[aiohttp.ClientResponse]:
     """A peer's answer, or `Unavailable`: half a fleet must not pass for the whole."""
-    access = request.app[SITE].access
     headers = {LOCAL: "1"} | ({"Authorization": f"Bearer {access.read_token}"} if access.read_token else {})
     try:
         async with (

@@ -3,7 +3,6 @@
 import random
 import sqlite3
 
-import orjson
 import pytest
 
 from monitor.engine import unloader
@@ -105,7 +104,7 @@ def test_retention_deletes_for_good_but_never_a_baseline_in_use():
     live.send([exposure(1000, 1060, 1)]).tidy(2 * DAY).restart()
     assert [key.release for key in live.fleet.find_keys()] == ["1.0", "base"]
     assert live.of()["previous"]["release"] == "base"
-    assert [name for name in live.pieces if orjson.loads(name)[1] == "gone"] == ['["product","gone"]']
+    assert [name for name in live.pieces if '"gone","1.0"' in name] == []
     assert live.tidy(20 * DAY).restart().fleet.find_keys() == []
 
 
