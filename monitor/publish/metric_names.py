@@ -222,8 +222,15 @@ WORKER = (
     Metric("relmon_build_info", "", "The version that is running.", (("version", "version"),)),
     Metric("relmon_events_folded_total", "folded", "Events folded into ledgers.", type="counter"),
     Metric("relmon_events_refused_total", "refused", "Events that went over a limit.", type="counter"),
+    Metric(
+        "relmon_judging_errors_total",
+        "judging_errors",
+        "Exceptions while judging a release, which made it unknown.",
+        type="counter",
+    ),
     Metric("relmon_fit_queue", "fit_queue", "Releases that wait for new fits."),
     Metric("relmon_releases_held", "held", "Releases that this worker owns."),
+    Metric("relmon_releases_unloaded", "unloaded", "Those of them that are on disk, and not in memory."),
     Metric("relmon_releases_exported", "exported", "Releases in this scrape."),
     Metric("relmon_releases_detailed", "detailed", "Exported releases that have their models and rules too."),
     Metric(
