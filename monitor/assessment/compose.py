@@ -35,10 +35,35 @@ def compose(decision: Decision, estimates: Estimates, current: bool = True) -> A
 def overview(assessment: Assessment) -> Overview:
     ready = assessment["ready_forecast"]
     fields = {name: value for name, value in assessment.items() if name in Summary.__required_keys__}
-    return cast(
-        Overview,
-        fields | {"ready_time": ready["time"]["median"], "ready_exposure": ready["exposure"]["median"]},
-    )
+    forecast = {"ready_time": ready["time"]["median"], "ready_exposure": ready["exposure"]["median"]}
+    return cast(Overview, fields | forecast | _rates(assessment) | _remaining_wait(assessment))
+
+
+def _rates(decision: Decision) -> dict[str, object]:
+    comparison, limited = decision["comparison"], decision["failure_rate"]
+    if comparison and comparison["baseline"]:
+        name = comparison["baseline"]["release"]
+        return {
+            "rate": comparison["rate"],
+            "baseline_rate": comparison["baseline_rate"],
+            "baseline_release": name,
+        }
+    return {"rate": limited["value"] if limited else None, "baseline_rate": None, "baseline_release": None}
+
+
+def _remaining_wait(decision: Decision) -> dict[str, object]:
+    """The longest wait of the undecided criteria, unless one of them can name none."""
+    comparison, limited = decision["comparison"], decision["failure_rate"]
+    required = comparison if comparison and comparison["mode"] == "require" else None
+    undecided = [one for one in (required, limited) if one and one["outcome"] == "undecided"]
+    if (
+        not undecided
+        or decision["advice"] == "stop"
+        or any(one["more_exposure"] is None for one in undecided)
+    ):
+        return {"more_exposure": None, "more_seconds": None}
+    longest = max(undecided, key=lambda one: one["more_exposure"] or 0.0)
+    return {"more_exposure": longest["more_exposure"], "more_seconds": longest["more_seconds"]}
 
 
 def doubted(assessment: Assessment, doubt: str) -> Assessment:
@@ -69,7 +94,10 @@ def _ready_forecast(decision: Decision, ready: ReadyForecast) -> ReadyForecast:
 def _reason(decision: Decision, ready: ReadyForecast) -> str:
     """A date is only promised where nothing but the MTBF holds the release."""
     unmet = [check["name"] for check in decision["checks"] if check["met"] is False]
-    when = _when(decision, ready) if decision["verdict"] == "not_ready" and unmet == ["mtbf"] else None
+    # The forecast counts inherited faults as new, which a required comparison does not.
+    compared = decision["comparison"] is not None and decision["comparison"]["mode"] == "require"
+    only_mtbf = decision["verdict"] == "not_ready" and unmet == ["mtbf"] and not compared
+    when = _when(decision, ready) if only_mtbf else None
     return f"{decision['reason'].rstrip('.')}; {when}." if when else decision["reason"]
 
 

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from operator import attrgetter
 
+from monitor.assessment.baseline import Choice, is_older, likeness, overlap
 from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger
+from monitor.ledger.series import curve_of
 from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
 from monitor.policy import Config, Policy
 
 EARLIER = 3
 _FIRST = attrgetter("first")
-_KEPT_SNAPSHOTS = EARLIER + 2
+_KEPT_SNAPSHOTS = EARLIER + 3
 
 
 class Lineage:
@@ -28,6 +30,11 @@ class Lineage:
         self._policies: dict[ReleaseLedger, Policy] = {}
         self._snapshots: dict[ReleaseLedger, tuple[int, Snapshot]] = {}
         self._by_stage: dict[str, list[ReleaseLedger]] = {}
+        self._by_version: dict[str, list[ReleaseLedger]] = {}
+        self._used: list[ReleaseLedger] = []
+        self._version_shipped: dict[str, float] = {}
+        # Releases whose baseline may be any other, whatever has shipped.
+        self._watching: set[ReleaseLedger] = set()
         self._shipped: list[ReleaseLedger] = []
         self._bare: list[ReleaseLedger] = []
         self._ever_failed = False
@@ -59,30 +66,84 @@ class Lineage:
 
     def last_shipped(self, release: ReleaseLedger) -> ReleaseLedger | None:
         """The version shipped last before this one: in the same stage if it ran there, else as it shipped."""
+        for other in self._shipped_before(release):
+            alike = self.product.releases.get((other.key.release, release.key.stage))
+            # It may have been marked as shipped in a stage in which it never ran.
+            elsewhere = self._by_version.get(other.key.release, ())
+            for candidate in (alike, other, *elsewhere):
+                if candidate is not None and self._is_used(candidate):
+                    return candidate
+        return None
+
+    def _shipped_before(self, release: ReleaseLedger) -> Iterator[ReleaseLedger]:
+        """The other versions that shipped before this one, the latest first."""
         self._survey()
-        if not self._shipped:
-            return None
-        _, version, stage = release.key
-        own = min((_shipped_at(one) for one in self._shipped if one.key.release == version), default=math.inf)
+        own = self._version_shipped.get(release.key.release, math.inf)
         for other in reversed(self._shipped):
             # One that began later is a successor, unless it shipped while this one was still in use.
-            if _shipped_at(other) < own and (
-                other.first < release.first or _shipped_at(other) <= release.last
-            ):
-                alike = self.product.releases.get((other.key.release, stage))
-                for candidate in (alike, other):
-                    if candidate is not None and self._is_used(candidate):
-                        return candidate
-        return None
+            begun = min(one.first for one in (other, *self._by_version.get(other.key.release, ())[:1]))
+            if _shipped_at(other) < own and (begun < release.first or _shipped_at(other) <= release.last):
+                yield other
 
     def baseline(self, release: ReleaseLedger) -> ReleaseLedger | None:
         """The release that this one is compared with."""
-        return None if self.policy(release).compare == "off" else self.last_shipped(release)
+        choice = self.baseline_choice(release)
+        return choice and choice.release
+
+    def baseline_choice(self, release: ReleaseLedger) -> Choice | None:
+        """The pinned version, else the last shipped, else under `require` the older one that serves most."""
+        self._survey()
+        policy, version = self.policy(release), release.key.release
+        if policy.compare == "off":
+            return None
+        if policy.baseline not in (None, version):
+            self._watching.add(release)
+            pinned = self._stage_to_compare(release, policy.baseline or "")
+            return pinned and Choice(pinned, "pinned")
+        for other in self._shipped_before(release):
+            if shipped := self._stage_to_compare(release, other.key.release):
+                return Choice(shipped, "shipped")
+        if policy.compare == "guard" or policy.baseline == version:
+            return None
+        self._watching.add(release)
+        older = [one for one in self._used if overlap(one, release) and self._is_older(one, release)]
+        busiest = self._busiest(release, [one for one in older if self.unit(one) == self.unit(release)])
+        return busiest and Choice(busiest, "concurrent")
+
+    def _stage_to_compare(self, release: ReleaseLedger, version: str) -> ReleaseLedger | None:
+        stages = [one for one in self._by_version.get(version, ()) if self.unit(one) == self.unit(release)]
+        return self._busiest(release, stages)
+
+    def _busiest(self, release: ReleaseLedger, others: list[ReleaseLedger]) -> ReleaseLedger | None:
+        """Of the `others` whose place is most like the release's, the one that serves most."""
+        best = max((likeness(one, release) for one in others), default=None)
+        alike = [one for one in others if likeness(one, release) == best]
+        if len(alike) < 2:
+            return alike[0] if alike else None
+        return max(alike, key=lambda one: (*self._served(one, release), one.key))
+
+    def _served(self, other: ReleaseLedger, release: ReleaseLedger) -> tuple[float, float]:
+        """Its exposure during the life of `release`, and in all."""
+        curve = curve_of(counted(other, self.policy(other).exposure_sources), other.first)
+        return float(curve.at(release.last) - curve.at(release.first)), curve.total
+
+    def _is_older(self, other: ReleaseLedger, release: ReleaseLedger) -> bool:
+        versions = (other.key.release, release.key.release)
+        begun = [self._by_version.get(version, [release])[0].first for version in versions]
+        return is_older(*versions, head_start=begun[1] - begun[0])
+
+    def unit(self, release: ReleaseLedger) -> str:
+        """What its exposure is counted in."""
+        return release.fact("unit") or self.policy(release).unit
 
     def verdict_basis(self, release: ReleaseLedger) -> list[list[str | int]]:
         """The name, stage and revision of each other release that the verdict reads, strays aside."""
-        others = [self.last_shipped(release), self.baseline(release)]
-        return [[*one.key[1:], self.revision(one)] for one in others if one is not None]
+        return [[*one.key[1:], self.revision(one)] for one in self.forerunners(release)]
+
+    def forerunners(self, release: ReleaseLedger) -> list[ReleaseLedger]:
+        """The other releases that its verdict learns from."""
+        others = [self.last_shipped(release), self.baseline(release), *self.earlier(release)]
+        return [one for one in dict.fromkeys(others) if one is not None]
 
     def latest_exposure(self, release: ReleaseLedger) -> float:
         """The time of the latest exposure that the verdict reads: the release's own, or its baseline's."""
@@ -111,6 +172,11 @@ class Lineage:
             if since is None
             else {one for one in product.releases.values() if _shipped_at(one) >= since}
         )
+        found.update(
+            one
+            for one in self._watching
+            if self.policy(one).baseline in versions or any(overlap(one, other) for other in touched)
+        )
         for one in touched:
             line = self._by_stage.get(one.key.stage, [])
             if (start := bisect_right(line, one.first, key=_FIRST)) < len(line):
@@ -131,13 +197,18 @@ class Lineage:
             return
         self._layout = self.product.layout
         releases = sorted(self.product.releases.values(), key=lambda one: (one.first, one.key))
-        self._by_stage, self._bare = defaultdict(list), []
+        self._by_stage, self._by_version = defaultdict(list), defaultdict(list)
+        self._used, self._bare = [], []
         for one in releases:
             if one.key[1:] != NO_RELEASE and self._is_used(one):
                 self._by_stage[one.key.stage].append(one)
+                self._by_version[one.key.release].append(one)
+                self._used.append(one)
             elif one.failures and one.fact("state") != "retired":
                 self._bare.append(one)
         self._shipped = sorted((one for one in releases if one.shipped is not None), key=_shipped_at)
+        self._version_shipped = {one.key.release: _shipped_at(one) for one in reversed(self._shipped)}
+        self._watching.intersection_update(releases)
         self._ever_failed = any(one.failures for one in releases)
 
 

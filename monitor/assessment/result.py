@@ -182,6 +182,15 @@ class Comparison(TypedDict):
 
 
 @_documented
+class FaultSample(TypedDict):
+    """One of a fault's failures. The stack has at most 4,000 characters."""
+
+    stack: str | None
+    route: str | None
+    trace_id: str | None
+
+
+@_documented
 class Fault(TypedDict):
     """A fault, under the name by which triage can refer to it."""
 
@@ -196,8 +205,9 @@ class Fault(TypedDict):
     first_time: float
     last_time: float
     message: str | None
+    sample: FaultSample | None
     mark: Mark | None
-    """How it stands to the baseline. Null with no baseline, or with no fingerprint."""
+    """How it stands to the baseline. Null with no baseline, with no fingerprint, or if it is not open."""
     rate: float | None
     """Its failures per unit of exposure, over the periods that were compared. Null where `mark` is."""
     baseline_rate: float | None
@@ -260,6 +270,25 @@ class FailureRate(Range):
     more_exposure: float | None
     """While undecided: about how much more exposure it takes to ship, if it goes on as it has."""
     more_seconds: float | None
+
+
+@_documented
+class RateSeries(TypedDict):
+    """One release's failures and exposure in each period."""
+
+    release: str
+    stage: str
+    failures: list[float]
+    exposure: list[float]
+
+
+@_documented
+class RatesOverTime(TypedDict):
+    """A release and its baseline over the same periods, of which `edges` gives the bounds."""
+
+    edges: list[float]
+    release: RateSeries
+    baseline: RateSeries | None
 
 
 @_documented
@@ -349,3 +378,10 @@ class Overview(Summary):
     ready_time: float | None
     """The median forecast of when the default rule will be met."""
     ready_exposure: float | None
+    rate: float | None
+    """Failures per unit of exposure: from the comparison, or else the failure rate."""
+    baseline_rate: float | None
+    baseline_release: str | None
+    more_exposure: float | None
+    """About how much more exposure a required comparison and the failure rate need, if they are undecided."""
+    more_seconds: float | None

@@ -27,6 +27,15 @@ def about(value: float, unit: str) -> str:
     return amount(float(f"{value:.3g}"), unit)
 
 
+def rate(failures: float, unit: str) -> str:
+    """Failures per unit of exposure: "1 in 2,000 requests", or "4.2 per hour"."""
+    if failures == 0:
+        return "none"
+    if failures <= 0.5:
+        return f"1 in {about(1 / failures, unit)}"
+    return f"{rounded(failures)} per {amount(1, unit).removeprefix('1 ')}"
+
+
 def counted(count: float, noun: str) -> str:
     whole = round(count)
     return f"{whole:,} {noun}{'' if whole == 1 else 's'}" if whole else f"no {noun}"

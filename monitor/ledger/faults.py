@@ -18,7 +18,8 @@ from monitor.reliability.history import Floats
 SEVERITIES: tuple[Severity, ...] = ("minor", "major", "critical")
 RANK = {name: rank for rank, name in enumerate(SEVERITIES)}
 KEPT_MESSAGE = 300
-_DEPTH = 4
+# A bucket is at most an eighth as wide as it is old, so two releases can be compared period by period.
+DEPTH = 16
 _PIECE = 1024
 
 # A row is a bucket of one fault's failures: COUNT of them, reported from FIRST to LAST, none before START.
@@ -35,7 +36,7 @@ def name_of(key: FaultKey) -> str:
 
 
 class Faults:
-    """One entry for each fault, and a few rows for each doubling of the time over which it has repeated.
+    """One entry for each fault, and eight rows for each doubling of the time over which it has repeated.
 
     `alarms` grows with each new fault and each rise in severity, so that those can be looked at first.
     """
@@ -154,7 +155,7 @@ def _merged(rows: Floats) -> Floats:
     rows = rows[np.lexsort((rows[:, FIRST], rows[:, FAULT]))]
     new_fault = np.append(True, rows[1:, FAULT] != rows[:-1, FAULT])
     latest = np.maximum.reduceat(rows[:, LAST], np.flatnonzero(new_fault))[np.cumsum(new_fault) - 1]
-    buckets = bucket_starts(rows[:, FIRST], latest, _DEPTH)
+    buckets = bucket_starts(rows[:, FIRST], latest, DEPTH)
     heads = np.flatnonzero(new_fault | np.append(True, buckets[1:] != buckets[:-1]))
     merged = rows[heads]
     merged[:, START] = np.minimum.reduceat(rows[:, START], heads)

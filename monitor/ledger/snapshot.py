@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from monitor.ledger.periods import Timeline, timeline_of
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.resolved import Resolved, resolve
+from monitor.ledger.samples import Sample
 from monitor.ledger.series import Curve, Series, curve_of
 from monitor.ledger.timing import Timing, timing_of
 from monitor.reliability.history import Floats, History
@@ -30,12 +33,22 @@ class Snapshot:
     change_times: Floats
     change_lines: Floats
     origin: float
+    sample_of: Callable[[str], Sample | None]
 
     def pace(self, seconds: float) -> float:
         """Exposure per second, over so many seconds up to the latest report."""
         curve = self.timing.cautious
         seconds = min(seconds, curve.latest - self.origin)
         return (curve.total - float(curve.at(curve.latest - seconds))) / seconds if seconds > 0 else 0.0
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Its failures and exposure over time."""
+        return timeline_of(self.faults, self.timing, self.origin)
+
+    def without(self, faults: NDArray[np.bool_]) -> Snapshot:
+        """The same release, as if it had never shown `faults`."""
+        return replace(self, faults=self.faults.only(~faults)) if faults.any() else self
 
     @cached_property
     def history(self) -> History:
@@ -95,4 +108,5 @@ def read(
         change_times=change_times,
         change_lines=np.diff(changes.at(change_times), prepend=0.0).clip(min=0.0),
         origin=origin,
+        sample_of=release.traces.sample,
     )

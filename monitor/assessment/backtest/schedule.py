@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from monitor.assessment.verdict.conditions import Conditions
 from monitor.events import Event, Exposure
+from monitor.events.release_key import ReleaseKey
 from monitor.ledger.snapshot import Snapshot
 
 # A sum of reports can fall a rounding error short of the same exposure in the ledger.
 _SLACK = 1e-12
+_RUNNING_STEPS = 200
 
 
 class Schedule:
@@ -50,6 +54,13 @@ class Schedule:
         )
         return self.closed(float(self._times[at])) if at < len(self._times) else None
 
+    def times(self) -> list[float]:
+        """When its exposure grew: at each report, or for a running total at even steps."""
+        if not self.continuous:
+            return np.unique(self._times).tolist()
+        steps = np.linspace(0, self._exposures[-1], _RUNNING_STEPS + 1)[1:]
+        return np.unique(np.interp(steps, self._exposures, self._times)).tolist()
+
     def closed(self, time: float) -> float:
         """`time`, or the end of the count that is open then: a count is known only once it has ended."""
         while (is_open := (self._starts < time) & (time < self._ends)).any():
@@ -68,3 +79,14 @@ class Schedule:
             for total in self.running
             if (start := total.start or 0.0) <= time < total.time
         ]
+
+
+def schedules(ordered: Sequence[Event], whole: Mapping[ReleaseKey, Conditions]) -> dict[ReleaseKey, Schedule]:
+    """The schedule of each release, from one product's events in order of time."""
+    reports = defaultdict(list)
+    for event in ordered:
+        if event.type == "exposure":
+            reports[event.product, event.release, event.stage].append(event)
+    return {
+        key: Schedule(reports[key], one.policy.exposure_sources, one.snapshot) for key, one in whole.items()
+    }

@@ -1,19 +1,24 @@
-"""The four conditions of "ready", judged on one reading of a release."""
+"""The conditions of "ready", judged on one snapshot of a release."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from monitor.assessment.units import is_time
+from monitor.assessment.verdict.compared import Compared, compare_snapshots
+from monitor.assessment.verdict.release_counts import present_failure_rate
 from monitor.assessment.verdict.repeats import Mask, Rate, RepeatCounts, chronic, repeat_counts
 from monitor.ledger.faults import RANK
 from monitor.ledger.snapshot import Snapshot
-from monitor.ledger.triage import ACCEPTED, OPEN
+from monitor.ledger.triage import ACCEPTED, FIXED, OPEN
 from monitor.policy import Policy
 from monitor.reliability import History
+from monitor.reliability.failure_rate import FailureRate
 from monitor.reliability.rules import Goal, Outcome, Rule
 from monitor.reliability.rules.default import Watch, watch
 
@@ -28,7 +33,11 @@ def outcome_of(rule: Rule, history: History, goal: Goal) -> Outcome:
 
 @dataclass(frozen=True)
 class Conditions:
-    """`cut` is the time up to which exposure counts; `before` is the last shipped release, if any."""
+    """`cut` is the time up to which exposure counts.
+
+    `before` is the release whose faults may be chronic, `baseline` the one to compare with, and `forerunners`
+    all that show how the product's failures clump.
+    """
 
     snapshot: Snapshot
     policy: Policy
@@ -36,17 +45,60 @@ class Conditions:
     cut: float
     lateness: float
     before: Snapshot | None
+    baseline: Snapshot | None = None
+    forerunners: Sequence[Snapshot] = ()
+
+    @cached_property
+    def comparison(self) -> Compared | None:
+        """How it stands to its baseline, if it has one and some exposure."""
+        if self.baseline is None or self.snapshot.exposure.total == 0:
+            return None
+        return compare_snapshots(self.snapshot, self.baseline, self.policy, self.goal.unit, self.cut)
+
+    @cached_property
+    def failure_rate(self) -> FailureRate | None:
+        """Its present failure rate, if the policy limits that and it has some exposure."""
+        if self.policy.max_failure_rate is None or self.snapshot.exposure.total == 0:
+            return None
+        return present_failure_rate(self.snapshot, self.forerunners, self.policy, self.cut)
+
+    @property
+    def is_worse(self) -> bool:
+        return self.comparison is not None and self.comparison.result.outcome == "worse"
+
+    @property
+    def rate_outcome(self) -> Literal["under", "over", "undecided"]:
+        limit = self.policy.max_failure_rate
+        return "undecided" if self.failure_rate is None or limit is None else self.failure_rate.against(limit)
+
+    @cached_property
+    def inherited(self) -> Mask:
+        """The faults that the baseline has too, where a required comparison answers for them."""
+        inherited = np.zeros_like(self.open)
+        if self.policy.compare == "require" and self.baseline is not None:
+            ours, theirs = self.snapshot.faults.positions, self.baseline.faults
+            unfixed = (name for name, at in theirs.positions.items() if theirs.status[at] != FIXED)
+            inherited[[ours[name] for name in unfixed if name in ours]] = True
+        return inherited
+
+    @cached_property
+    def _new_faults(self) -> Snapshot:
+        return self.snapshot.without(self.inherited)
 
     @cached_property
     def history(self) -> History:
-        return self.snapshot.settled(self.cut)
+        """The new faults along the exposure that counts."""
+        return self._new_faults.settled(self.cut)
 
     @cached_property
     def watch(self) -> Watch | None:
         """The default rule, if there is a target and exposure to judge it on."""
         if self.goal.mtbf is None or self.history.exposure == 0:
             return None
-        return watch(self.history, self.goal.mtbf, self.goal.confidence, self.policy.large_change)
+        return self._watch(self.history, self.goal.mtbf)
+
+    def _watch(self, history: History, mtbf: float) -> Watch:
+        return watch(history, mtbf, self.goal.confidence, self.policy.large_change, self.goal.bursts)
 
     @property
     def repeat_mtbf(self) -> float | None:
@@ -67,6 +119,8 @@ class Conditions:
     def _chronic_in(self, repeats: RepeatCounts) -> Mask:
         if self.before is None or self.repeat_mtbf is None or not self.open.any():
             return np.zeros_like(self.open)
+        if self.policy.compare == "require":
+            return self.open & self.inherited
         countable = not is_time(self.goal.unit)
         return self.open & chronic(
             self.snapshot, repeats.of(self.open), self.before, self.repeat_mtbf, countable
@@ -104,29 +158,37 @@ class Conditions:
 
     @property
     def met(self) -> bool:
-        """Whether all four hold."""
+        """Whether the policy sets a criterion, and every condition holds."""
         return (
-            not self.blocking.any()
+            self.policy.has_criterion
+            and not self.blocking.any()
             and not self.repeats_too_fast
-            and self.watch is not None
-            and self.watch.met
+            and (self.goal.mtbf is None or (self.watch is not None and self.watch.met))
+            and (self.policy.max_failure_rate is None or self.rate_outcome == "under")
+            and self.comparison_is_met
             and all(outcome.met for outcome in self.required.values())
         )
 
     @property
+    def comparison_is_met(self) -> bool:
+        if self.policy.compare != "require":
+            return not self.is_worse
+        return self.comparison is not None and self.comparison.result.outcome == "no_worse"
+
+    @property
     def calls_for_stop(self) -> bool:
         """Whether something holds the release that waiting will not mend."""
-        return bool(self.blocking.any()) or self.regression
+        return bool(self.blocking.any()) or self.is_worse or self.rate_outcome == "over" or self.regression
 
     @cached_property
     def faults_have_risen(self) -> bool:
         """Whether the default rule has been withdrawn, and not just for want of the newest exposure."""
         if self.watch is None or self.goal.mtbf is None or not self.watch.regression:
             return False
-        whole = self.snapshot.history
+        whole = self._new_faults.history
         if whole.exposure == self.history.exposure:
             return True
-        spans = watch(whole, self.goal.mtbf, self.goal.confidence, self.policy.large_change).spans
+        spans = self._watch(whole, self.goal.mtbf).spans
         return not spans or spans[-1][1] is not None or spans[-1][0] > self.history.exposure
 
     @cached_property

@@ -6,26 +6,28 @@ import math
 from dataclasses import replace
 
 from monitor.assessment.lineage import Lineage
-from monitor.assessment.result import Check, Decision, Range, Repeats, Verdict
+from monitor.assessment.result import Advice, Check, Comparison, Decision, Repeats, Verdict
 from monitor.assessment.verdict.checks import blocking_check, repeats_check, rules_check
+from monitor.assessment.verdict.comparison_check import comparison_check, comparison_of
 from monitor.assessment.verdict.conditions import Conditions
-from monitor.assessment.verdict.fault_list import list_faults
+from monitor.assessment.verdict.failure_rate_check import failure_rate_check, failure_rate_of
+from monitor.assessment.verdict.fault_list import TOP_FAULTS, list_faults
 from monitor.assessment.verdict.growth_check import default_result, mtbf_check, present_mtbf
-from monitor.assessment.verdict.input_check import quiet_sources, verdict_of
+from monitor.assessment.verdict.input_check import check_input, check_strays, quiet_sources
+from monitor.assessment.verdict.known_bursts import known_bursts
 from monitor.assessment.verdict.previous import compare
+from monitor.assessment.verdict.reason import reason_of
 from monitor.assessment.verdict.rule_result import rule_result
-from monitor.assessment.words import about, clause, counted
+from monitor.assessment.words import counted, quoted
 from monitor.ledger.release import ReleaseLedger
 from monitor.reliability.priors import choose_prior
 from monitor.reliability.rules import Goal
 from monitor.reliability.rules.default import DefaultRule
 
-TOP_FAULTS = 20
-
 
 def goal_of(lineage: Lineage, release: ReleaseLedger, with_prior: bool) -> Goal:
     policy = lineage.policy(release)
-    goal = Goal(policy.mtbf, policy.confidence, release.fact("unit") or policy.unit)
+    goal = Goal(policy.mtbf, policy.confidence, lineage.unit(release), bursts=known_bursts(lineage, release))
     if not with_prior:
         return goal
     prior = choose_prior(
@@ -39,7 +41,9 @@ def goal_of(lineage: Lineage, release: ReleaseLedger, with_prior: bool) -> Goal:
 
 def conditions_of(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Conditions:
     """With no `now` the events are a file: complete as they stand."""
-    policy, before = lineage.policy(release), lineage.last_shipped(release)
+    policy, baseline = lineage.policy(release), lineage.baseline(release)
+    before = baseline if policy.compare == "require" or policy.baseline else lineage.last_shipped(release)
+    forerunners = lineage.forerunners(release) if policy.max_failure_rate else []
     return Conditions(
         snapshot=lineage.read(release),
         policy=policy,
@@ -47,7 +51,40 @@ def conditions_of(lineage: Lineage, release: ReleaseLedger, now: float | None) -
         cut=math.inf if now is None else now - policy.lateness,
         lateness=policy.lateness,
         before=lineage.read(before) if before else None,
+        baseline=lineage.read(baseline) if baseline else None,
+        forerunners=[lineage.read(one) for one in forerunners],
     )
+
+
+def verdict_of(
+    lineage: Lineage, release: ReleaseLedger, conditions: Conditions, live: bool
+) -> tuple[Verdict, Check, int]:
+    """The verdict, what there is to say of the input, and the number of strays that would change it."""
+    forced, about_input = check_input(lineage, release, conditions)
+    if forced:
+        return forced, about_input, 0
+    if not conditions.policy.has_criterion:
+        return "unknown", about_input, 0
+    if conditions.policy.compare == "require":
+        baseline = lineage.baseline(release)
+        if baseline is None:
+            return "unknown", about_input, 0
+        if baseline.lost:
+            reason = (
+                f"Its baseline {quoted(baseline.key.release)} lost {counted(baseline.lost, 'event')} "
+                "to a limit, so it is no yardstick: see docs/limits.md, or pin another."
+            )
+            return "unknown", Check(name="input", met=False, reason=reason), 0
+    if not conditions.met:
+        return "not_ready", about_input, 0
+    forced, about_input, strays = check_strays(lineage, release, conditions, live)
+    return forced or "ready", about_input, strays
+
+
+def advice_of(verdict: Verdict, conditions: Conditions) -> Advice:
+    if verdict == "ready":
+        return "ship"
+    return "stop" if conditions.calls_for_stop else "wait"
 
 
 def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decision:
@@ -56,15 +93,20 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
     snapshot, goal, policy = conditions.snapshot, conditions.goal, conditions.policy
     verdict, about_input, strays = verdict_of(lineage, release, conditions, live=now is not None)
     top = list_faults(conditions, conditions.open, TOP_FAULTS)
+    comparison = comparison_of(conditions, release.key, lineage.baseline_choice(release))
+    failure_rate, growth = failure_rate_of(conditions), mtbf_check(conditions)
     checks = [
         about_input,
         blocking_check(conditions, top),
         repeats_check(conditions),
-        mtbf_check(conditions),
+        growth,
         rules_check(conditions),
     ]
-    mtbf, rate, before = present_mtbf(conditions), conditions.open_rate, lineage.last_shipped(release)
-    regression, dated = conditions.regression, 0 < release.first < math.inf
+    if comparison:
+        checks.append(comparison_check(conditions, comparison))
+    if failure_rate:
+        checks.append(failure_rate_check(failure_rate))
+    mtbf, dated = present_mtbf(conditions), 0 < release.first < math.inf
     rules = {
         name: rule_result(policy.published_rules[name], got, True)
         for name, got in conditions.required.items()
@@ -74,8 +116,8 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
         release=release.key.release,
         stage=release.key.stage,
         verdict=verdict,
-        advice="ship" if verdict == "ready" else "stop" if conditions.calls_for_stop else "wait",
-        reason=_reason(verdict, checks, mtbf, goal, strays, regression, lineage.ever_failed),
+        advice=advice_of(verdict, conditions),
+        reason=reason_of(verdict, conditions, checks, mtbf, strays, lineage.ever_failed),
         state=release.fact("state") or "testing",
         planned=release.fact("planned"),
         unit=goal.unit,
@@ -85,64 +127,38 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
         faults=int(snapshot.faults.weight.sum()),
         failures=min(release.failures, 2**63 - 1),
         mtbf=mtbf,
-        regression=regression,
+        regression=conditions.regression,
         first_time=release.first if dated else None,
         last_time=max(release.last, release.first) if dated else None,
         note=release.fact("note"),
         checks=checks,
         settled_exposure=conditions.history.exposure,
-        repeats=Repeats(
-            count=rate.count,
-            allowed=rate.exposure / conditions.repeat_mtbf,
-            exposure=rate.exposure,
-            chronic_faults=int(conditions.chronic.sum()),
-        )
-        if rate and conditions.repeat_mtbf
-        else None,
+        repeats=_repeats(conditions),
         open_faults=int(snapshot.faults.weight[conditions.open].sum()),
         blocking_faults=int(snapshot.faults.weight[conditions.blocking].sum()),
         top_faults=top,
         quiet_sources=quiet_sources(lineage, release),
         strays=strays,
         lost=release.lost + lineage.product.lost,
-        previous=compare(snapshot.history, conditions.before.history, before.key, goal.confidence, goal.unit)
-        if before and conditions.before and snapshot.exposure.total
-        else None,
-        comparison=None,
-        failure_rate=None,
-        rules={DefaultRule.name: default_result(conditions, checks[3])} | rules,
+        previous=_previous(lineage, release, goal),
+        comparison=comparison,
+        failure_rate=failure_rate,
+        rules={DefaultRule.name: default_result(conditions, growth)} | rules,
     )
 
 
-def _reason(
-    verdict: Verdict,
-    checks: list[Check],
-    mtbf: Range,
-    goal: Goal,
-    strays: int,
-    regression: bool,
-    ever_failed: bool,
-) -> str:
-    about_input, blocking, _, default, _ = checks
-    if verdict == "ready":
-        doubts = (
-            [] if ever_failed else ["this product has never reported a failure, so check that they are sent"]
-        )
-        doubts += [clause(about_input["reason"])] if strays else []
-        but = f", but {' and '.join(doubts)}" if doubts else ""
-        return f"{default['reason'].rstrip('.')}, and nothing else holds it: it can ship{but}."
-    if not about_input["met"]:
-        also = "" if blocking["met"] else f"; also, {clause(blocking['reason'])}"
-        return f"{about_input['reason'].rstrip('.')}{also}."
-    if goal.mtbf is None:
-        shown = (
-            f" (so far it shows at least {about(mtbf['low'], goal.unit)} per new fault)"
-            if mtbf["low"]
-            else ""
-        )
-        return f"No target is set{shown}: give --mtbf, or set mtbf in the policy."
-    first, *others = [check for check in checks if check["met"] is False]
-    text = first["reason"].rstrip(".")
-    if regression and first["name"] == "repeats":
-        text = f"Regression: {clause(text)}"
-    return f"{text} ({counted(len(others), 'other check')} not met either)." if others else f"{text}."
+def _repeats(conditions: Conditions) -> Repeats | None:
+    rate, mtbf = conditions.open_rate, conditions.repeat_mtbf
+    if rate is None or mtbf is None:
+        return None
+    chronic = int(conditions.chronic.sum())
+    return Repeats(
+        count=rate.count, allowed=rate.exposure / mtbf, exposure=rate.exposure, chronic_faults=chronic
+    )
+
+
+def _previous(lineage: Lineage, release: ReleaseLedger, goal: Goal) -> Comparison | None:
+    before, snapshot = lineage.last_shipped(release), lineage.read(release)
+    if before is None or snapshot.exposure.total == 0:
+        return None
+    return compare(snapshot.history, lineage.read(before).history, before.key, goal.confidence, goal.unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc, gammainc
 
 from monitor.ledger.faults import COUNT, FAULT, LAST, START
+from monitor.ledger.resolved import Resolved
 from monitor.ledger.snapshot import Snapshot
 from monitor.ledger.triage import FIXED
 from monitor.reliability.history import Floats
@@ -79,13 +81,14 @@ class RepeatCounts:
     def rate(self, mtbf: float) -> Rate:
         end = self.settled
         starts = end - _WINDOWS * mtbf
-        later = self.after(np.append(np.where(starts > 0, starts, -1.0), end)).sum(axis=1).round(6)
+        since_starts = self.after(np.where(starts > 0, starts, -1.0)).sum(axis=1).round(6)
+        unsettled = float(self.after([end]).sum().round(6))
         widths = np.minimum(_WINDOWS * mtbf, end)
         # Newer exposure can only count against the release: its quiet may be failures that are held up.
-        settled = _judge(later[:-1] - later[-1], widths, mtbf)
+        settled = _judge(since_starts - unsettled, widths, mtbf)
         if settled.too_fast:
             return settled
-        found = _judge(later[:-1], widths + (self.end - end), mtbf) if later[-1] else settled
+        found = _judge(since_starts, widths + (self.end - end), mtbf) if unsettled else settled
         return found if found.too_fast else self._over_whole_reports(mtbf) or found
 
     def _over_whole_reports(self, mtbf: float) -> Rate | None:
@@ -150,37 +153,44 @@ def chronic(
     Given the failures of both releases, this one's share is binomial if the rates are alike. Where exposure
     is `countable`, a fault that breaks one use in ten is never excused.
     """
-    now, old, old_exposure = snapshot.faults, before.faults, before.exposure.total
-    past = repeat_counts(before, old_exposure, 0.0)
-    later = past.after(old_exposure * np.array([-1, 0.25, 0.5, 0.75, np.inf]))
-    quarters = np.sort(
-        [np.bincount(past.fault, part, len(old.number)) for part in -np.diff(later, axis=0)], axis=0
-    )
-    # An outage of the old release is no measure of what is normal. A single count is a total for its life.
-    usual = np.where(old.start == old.last, old.failures, np.minimum(old.failures, 6 * quarters[1] + 5))
-    known = {
-        key: count
-        for number, count, status in zip(
-            old.number.tolist(), usual.tolist(), old.status.tolist(), strict=True
-        )
-        if isinstance(key := old.keys[number], str) and status != FIXED
-    }
-    had = np.array([known.get(now.keys[number], 0.0) for number in now.number.tolist()])
+    had, old_exposure = _usual_failures(snapshot.faults, before), before.exposure.total
     excused = had > 0
-    periods = 2 * (repeats.settled - min(repeats.last_round, repeats.last_report))
-    starts = repeats.settled - np.array([mtbf, 10 * mtbf, 100 * mtbf, max(periods, 100 * mtbf)])
-    mine = repeats.of(excused)
-    for ends_settled in (True, False):
-        spans = mine.after(np.append(np.where(starts > 0, starts, -1.0), repeats.settled))
-        widths = (repeats.settled if ends_settled else repeats.end) - np.maximum(starts, 0.0)
-        for span, width in zip(spans[:-1] - ends_settled * spans[-1], widths, strict=True):
-            counts = np.bincount(mine.fault, span, len(had)).round(6)
-            excused &= ~_faster(counts, width, had, old_exposure)
-            if countable:
-                excused &= counts <= max(_BROKEN * width, 10)
-            if _faster(counts[excused].sum(), width, had[excused].sum(), old_exposure):
-                return np.zeros(len(had), dtype=bool)
+    for counts, width in _recent_windows(repeats.of(excused), mtbf, len(had)):
+        excused &= ~_faster(counts, width, had, old_exposure)
+        if countable:
+            excused &= counts <= max(_BROKEN * width, 10)
+        all_together_are_faster = _faster(counts[excused].sum(), width, had[excused].sum(), old_exposure)
+        if all_together_are_faster:
+            return np.zeros(len(had), dtype=bool)
     return excused
+
+
+def _usual_failures(faults: Resolved, before: Snapshot) -> Floats:
+    """How often each of `faults` failed in the life of `before`, outages aside. Zero if fixed there."""
+    old, exposure = before.faults, before.exposure.total
+    past = repeat_counts(before, exposure, 0.0)
+    later = past.after(exposure * np.array([-1, 0.25, 0.5, 0.75, np.inf]))
+    quarters = [np.bincount(past.fault, part, len(old.number)) for part in -np.diff(later, axis=0)]
+    second_quietest = np.sort(quarters, axis=0)[1]
+    # A single count is a total for the release's life, and says nothing of quarters.
+    usual = np.where(old.start == old.last, old.failures, np.minimum(old.failures, 6 * second_quietest + 5))
+    usual[old.status == FIXED] = 0.0
+
+    had = np.zeros(len(faults.number))
+    for name in faults.positions.keys() & old.positions.keys():
+        had[faults.positions[name]] = usual[old.positions[name]]
+    return had
+
+
+def _recent_windows(repeats: RepeatCounts, mtbf: float, faults: int) -> Iterator[tuple[Floats, float]]:
+    """Each fault's repeats in a window, and its width: up to the settled exposure, then up to the newest."""
+    two_reports = 2 * (repeats.settled - min(repeats.last_round, repeats.last_report))
+    starts = repeats.settled - np.array([mtbf, 10 * mtbf, 100 * mtbf, max(two_reports, 100 * mtbf)])
+    since_starts = repeats.after(np.where(starts > 0, starts, -1.0))
+    unsettled = repeats.after([repeats.settled])
+    for spans, end in ((since_starts - unsettled, repeats.settled), (since_starts, repeats.end)):
+        for span, start in zip(spans, starts.tolist(), strict=True):
+            yield np.bincount(repeats.fault, span, faults).round(6), end - max(start, 0.0)
 
 
 def _faster(counts: ArrayLike, exposure: float, had: ArrayLike, old_exposure: float) -> Mask:

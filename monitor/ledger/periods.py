@@ -1,0 +1,159 @@
+"""A release's failures and exposure by period of time, as finely as its buckets and its reports allow."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.ledger.faults import COUNT, DEPTH, FAULT, FIRST, LAST, START
+from monitor.ledger.resolved import Numbers, Resolved
+from monitor.ledger.series import Curve
+from monitor.ledger.timing import Timing
+from monitor.reliability.history import Floats
+
+_RECENT_REPORTS = 64
+_MOSTLY = 0.75
+_NARROWEST = 2.0**-10
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Buckets of failures: `count` of the fault at `fault`, from `begin` to `end`, first reported at `first`.
+
+    `with_exposure` says that failures are counted over the same spans as exposure is. A period is the time
+    after one edge, up to and with the next.
+    """
+
+    curve: Curve
+    reports: Floats
+    gap: float
+    start: float
+    fault: Numbers
+    begin: Floats
+    first: Floats
+    end: Floats
+    count: Floats
+    with_exposure: bool
+
+    @property
+    def latest(self) -> float:
+        """The time of the latest failure or exposure."""
+        return float(self.end.max(initial=self.curve.latest))
+
+    @cached_property
+    def _report_span(self) -> float:
+        """How long a time a report of failures typically covers: zero if each has a time of its own."""
+        return float(np.median(self.first - self.begin)) if len(self.count) else 0.0
+
+    def edges(self, until: float, latest: float, narrowest: float) -> Floats:
+        """Edges from the start to `until` that cut no bucket of a ledger whose latest failure is at `latest`.
+
+        They are those of `monitor.ledger.buckets`, moved back where a report would be cut.
+        """
+        if not (self.with_exposure or self._report_span):
+            narrowest = max(narrowest, self.gap)
+        lowest = math.floor(math.log2(max(narrowest, _NARROWEST)))
+        highest = math.ceil(math.log2(max((latest - self.start) / (DEPTH - 1), _NARROWEST)))
+        widths = 2.0 ** np.arange(lowest, max(lowest, highest) + 1)[:, None]
+        cells = self._between_reports(np.unique((latest // widths - np.arange(DEPTH)) * widths))
+        inner = np.unique(cells[(cells > self.start) & (cells < until)])
+        return np.concatenate([[self.start], inner, [until] if until > self.start else []])
+
+    def last_edge(self, time: float) -> float:
+        """The latest time, up to `time`, that cuts no report."""
+        return float(self._between_reports(np.array([np.nextafter(time, math.inf)]))[0].clip(max=time))
+
+    def _between_reports(self, times: Floats) -> Floats:
+        if self.with_exposure:
+            ends = np.append(self.start, self.reports)
+            return np.asarray(ends[np.maximum(np.searchsorted(ends, times) - 1, 0)])
+        if not self._report_span:
+            return times
+        typical = self.first - self.begin <= 2 * self._report_span
+        order = np.argsort(self.first[typical])
+        earliest_begin = np.minimum.accumulate(np.append(self.begin[typical][order], math.inf)[::-1])[::-1]
+        return np.asarray(
+            np.minimum(times, earliest_begin[np.searchsorted(self.first[typical][order], times)])
+        )
+
+    def exposure(self, edges: Floats) -> Floats:
+        """The exposure in each period."""
+        amounts = np.diff(self._reached(edges))
+        return np.where(amounts > 1e-12 * self.curve.total, amounts, 0.0)
+
+    def _reached(self, times: Floats) -> Floats:
+        return np.where(times <= self.start, 0.0, self.curve.at(times))
+
+    def failures(self, edges: Floats, rows: Numbers, size: int, keep_clumps: bool = False) -> Floats:
+        """A table of `size` rows by periods. `rows` gives each fault's row, or -1 to leave it out.
+
+        A bucket is spread along the exposure that it spans. With `keep_clumps` one that an edge only grazes
+        is kept whole, or else a single clump would look like trouble in two periods.
+        """
+        periods, reached = len(edges) - 1, np.maximum.accumulate(self._reached(edges))
+        low, high = self._spans
+        is_point = high <= low
+        by_time = np.searchsorted(edges, self.end) - 1
+        first = np.where(is_point, by_time, np.searchsorted(reached, low, "right") - 1).clip(0, periods - 1)
+        last = np.where(is_point, by_time, np.searchsorted(reached, high) - 1).clip(first, periods - 1)
+        if keep_clumps:
+            middle = (np.searchsorted(reached, (low + high) / 2) - 1).clip(first, last)
+            grazed = last - first == 1
+            first, last = np.where(grazed, middle, first), np.where(grazed, middle, last)
+
+        # One part for each period that a bucket reaches into.
+        parts = np.where(rows[self.fault] >= 0, last - first + 1, 0)
+        bucket = np.repeat(np.arange(len(parts)), parts)
+        period = first[bucket] + np.arange(len(bucket)) - (parts.cumsum() - parts)[bucket]
+        covered = np.minimum(high[bucket], reached[period + 1]) - np.maximum(low[bucket], reached[period])
+        share = np.where(parts[bucket] == 1, 1.0, covered / np.where(is_point, 1.0, high - low)[bucket])
+        cells = rows[self.fault[bucket]] * periods + period
+        table = np.bincount(cells, self.count[bucket] * share, size * periods).astype(float)
+        # Rounded, so that the order in which faults arrived does not show in the last digits.
+        return table.round(9).reshape(size, periods)
+
+    @cached_property
+    def _spans(self) -> tuple[Floats, Floats]:
+        return self._reached(self.begin), self._reached(self.end)
+
+
+def timeline_of(faults: Resolved, timing: Timing, origin: float) -> Timeline:
+    """A count with no `start` covers the time since the report before, where reports are regular."""
+    rows, curve = faults.rows, timing.cautious
+    begin, first, last = rows[:, START], rows[:, FIRST], rows[:, LAST]
+    used_at_once = curve.at(origin) > 0
+    start = origin - (timing.gap if used_at_once and timing.gap else _NARROWEST * used_at_once)
+    reports = timing.reports[timing.reports > start]
+
+    with_exposure = _on_reports(last, reports)
+    if with_exposure:
+        before = np.append(start, reports)[np.searchsorted(reports, first)]
+        begin = np.where((begin == first) & np.isin(first, reports), before, begin)
+    elif cadence := _cadence(last):
+        begin = np.where(begin == first, first - cadence, begin)
+    fault = rows[:, FAULT].astype(np.intp)
+    return Timeline(
+        curve, reports, timing.gap, start, fault, begin, first, last, rows[:, COUNT], with_exposure
+    )
+
+
+def _on_reports(times: Floats, reports: Floats) -> bool:
+    """Whether the latest `times` are mostly those of exposure reports."""
+    if len(reports) == 0:
+        return False
+    recent = reports[-_RECENT_REPORTS:]
+    times = times[(times > recent[0]) & (times <= recent[-1])] if len(recent) > 1 else times
+    return bool(np.isin(times, recent).sum() >= _MOSTLY * len(times))
+
+
+def _cadence(times: Floats) -> float:
+    """The time between the latest reports of failures, if they come on a beat. Otherwise zero."""
+    gaps = np.diff(np.unique(times)[-12:])
+    if len(gaps) < 5:
+        return 0.0
+    beat = float(np.sort(gaps)[1])
+    beats = gaps / beat
+    return beat if np.mean((np.abs(beats - beats.round()) < 0.05) & (beats > 0.5)) > _MOSTLY else 0.0

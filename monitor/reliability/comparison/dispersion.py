@@ -1,0 +1,112 @@
+"""How many failures come at once. A retry storm of 20 failures is one piece of evidence, not 20.
+
+The dispersion is the variance of a count over its mean: 1 for single failures, and `E[J^2] / E[J]` for clumps
+of size J. It is read from how neighbouring periods split their failures, so a slow drift hardly adds to it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.history import Floats
+
+# Estimates for single failures scatter a little around 1. Under this floor they cannot move a verdict.
+LEAST = 1.1
+# What is assumed of large counts before any two periods can be compared.
+_UNKNOWN = 5.0
+# In a cell that expects no more clumps than this, drift is small beside chance.
+_SPARSE = 6.0
+_ENOUGH_SPARSE_FAILURES = 30
+# A few jumps that dwarf all others are the edges of outages. Many are the product's way of failing.
+_JUMP = 20.0
+_MOST_JUMPS = 4
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """`within` holds for a typical fault, `by_fault` for each, and `pooled` for the sum of all."""
+
+    within: float
+    pooled: float
+    by_fault: Floats
+
+
+def dispersion_of(counts: Counts) -> Dispersion:
+    """Estimate how a release's failures clump.
+
+    Args:
+        counts: Its failures, with no report split between two periods.
+
+    Returns:
+        Cautious estimates, none under 1.1.
+
+    >>> dispersion_of(Counts.from_periods([100] * 200, [20, 0, 0, 0] * 50)).pooled > 19
+    True
+    """
+    used = counts.exposure > 0
+    exposure, failures = counts.exposure[used], counts.failures[:, used]
+    if len(exposure) < 2:
+        within, pooled = (max(LEAST, _assumed(cells)) for cells in (failures, failures.sum(axis=0)))
+        return Dispersion(within, pooled, np.full(len(failures), within))
+
+    # 1. Set each period against its neighbour, for each fault and for all together.
+    scatter, size = _pairs(failures, exposure)
+    pooled_scatter, pooled_size = _pairs(failures.sum(axis=0), exposure)
+    calm = ~_outage_edges(pooled_scatter, pooled_size)
+    share = (exposure[1:] + exposure[:-1]) / exposure.sum()
+    expected = failures.sum(axis=1)[:, None] * share
+
+    # 2. Rare faults show their clumps plainly.
+    sparse = calm & (expected <= _SPARSE)
+    within = _estimate(scatter[sparse], size[sparse])
+
+    # 3. Only the sum shows faults that fail together, or a common fault that clumps when the rest do not.
+    finest = share <= 2.5 * np.sort(share)[len(share) // 4]
+    short = calm & (finest | (expected.sum(axis=0) <= _SPARSE * within))
+    pooled = _estimate(pooled_scatter[short], pooled_size[short])
+    if size[sparse].sum() < _ENOUGH_SPARSE_FAILURES:
+        within = max(within, pooled) if size[~sparse].any() else within
+
+    # 4. A fault's own figure keeps its outages, whose edges two releases may report at different times.
+    telling = finest | (expected <= _SPARSE * within)
+    own = per((scatter * telling).sum(axis=1), (size * telling).sum(axis=1))
+    return Dispersion(within, raised(within, pooled), np.maximum(own, within))
+
+
+def raised(steady: float, noisy: float) -> float:
+    """A steady estimate, which gives way to a noisy one as far as that is too high for chance."""
+    return steady + (noisy - steady) * float(np.clip((noisy / steady - 1.8) / 1.2, 0, 1))
+
+
+def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """For each two neighbouring periods, a squared difference and its mean if failures are single."""
+    later = exposure[1:] / (exposure[1:] + exposure[:-1])
+    both = failures[..., 1:] + failures[..., :-1]
+    return 4 * (failures[..., 1:] - later * both) ** 2, 4 * later * (1 - later) * both
+
+
+def _outage_edges(scatter: Floats, size: Floats) -> Mask:
+    ratios = per(scatter, size)
+    seen = np.sort(ratios[size > 0])
+    usual = seen[3 * len(seen) // 4] if len(seen) else 0.0
+    jumps = ratios > _JUMP * max(usual, 1.0)
+    return np.asarray(jumps & (jumps.sum() <= _MOST_JUMPS))
+
+
+def _estimate(scatter: Floats, size: Floats) -> float:
+    """The ratio of the sums, plus half its standard error, drawn to what is assumed while pairs are few."""
+    total = size.sum()
+    if total == 0:
+        return LEAST
+    ratio = scatter.sum() / total
+    error = np.sqrt(np.square(scatter - ratio * size).sum()) / total
+    pairs = total**2 / np.square(size).sum()
+    return max(LEAST, float((pairs * (ratio + error / 2) + _assumed(size)) / (pairs + 1)))
+
+
+def _assumed(cells: Floats) -> float:
+    """No clump is larger than the count that holds it."""
+    return min(_UNKNOWN, float(per(np.square(cells).sum(), cells.sum())))

@@ -1,0 +1,237 @@
+"""The comparison's answer, replayed from the counts. It keeps no memory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.comparison.dispersion import Dispersion, dispersion_of, raised
+from monitor.reliability.comparison.no_worse import Claim, new_faults_claim, pooled_claim
+from monitor.reliability.comparison.pairing import Pairing, pair
+from monitor.reliability.comparison.ratio import ratio_bounds
+from monitor.reliability.comparison.terms import Terms
+from monitor.reliability.comparison.worse import Worse, evidence_of_worse
+from monitor.reliability.history import Floats
+
+Outcome = Literal["no_worse", "worse", "undecided"]
+Hold = Literal["data", "alarm", "outage", "suspicion", "tolerance", "margin"]
+
+# With this log e-value for "worse", a release is not first called no worse.
+_SUSPICION = 1.0
+# A fault is gone once this many of its clumps were due, and none came.
+_GONE = 5.0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How a release stands to its baseline. Rates are failures per unit of exposure.
+
+    Attributes:
+        overlap: Whether most of the exposure was set against the same periods of the baseline, not its past.
+        since: The time from which the figures count. For a release that turned worse, it is when it turned.
+        rates: The rate of each fault.
+        baseline_rates: The same for the baseline, with each period weighted by the release's exposure.
+        marks: For each fault "new", "worse", "inherited" or "gone".
+        low: A lower bound on the ratio of the pooled rates.
+        high: An upper bound on it, which may be infinite.
+        culprit: The row of the fault that is most to blame, if one stands out.
+        held_by: What an undecided comparison waits for.
+        more_exposure: About how much more exposure makes it `no_worse`. It is infinite if none is likely to.
+        dispersion: How many failures counted as one.
+    """
+
+    outcome: Outcome
+    overlap: bool
+    since: float
+    exposure: float
+    baseline_exposure: float
+    rates: Floats
+    baseline_rates: Floats
+    marks: NDArray[np.str_]
+    low: float
+    high: float
+    culprit: int | None
+    held_by: Hold | None
+    more_exposure: float
+    dispersion: float
+
+    @property
+    def rate(self) -> float:
+        return float(self.rates.sum())
+
+    @property
+    def baseline_rate(self) -> float:
+        return float(self.baseline_rates.sum())
+
+
+def compare(
+    release: Counts,
+    baseline: Counts,
+    terms: Terms | None = None,
+    *,
+    named: ArrayLike = True,
+    counted: ArrayLike = True,
+    settled: int | None = None,
+    dispersions: tuple[Dispersion, Dispersion] | None = None,
+) -> Comparison:
+    """Compare a release with its baseline. The risk holds however often this is called as counts grow.
+
+    It is `no_worse` once its pooled rate is shown under the tolerance, and the faults that only it has are
+    shown under the margin. It is `worse` once the mean of three e-values passes the threshold: for the pooled
+    rate, for those faults, and for each single fault. Clumps are taken to fall on either release at random.
+
+    Args:
+        release: Its counts. Where it has no exposure, a period is only the baseline's past.
+        baseline: Its counts, for the same faults and the same periods.
+        terms: The tolerance, margin and confidence.
+        named: Which rows are faults. Any other holds failures with no fingerprint, and is only pooled.
+        counted: Which rows may show the release to be worse.
+        settled: How many periods have all their failures in. Later ones can only hold the release.
+        dispersions: Those of the release and the baseline, if they are better known than these counts tell.
+
+    Returns:
+        The outcome, with the figures that explain it.
+
+    >>> stable = Counts.from_periods([19_000] * 10, [[57] * 10, [0] * 10])
+    >>> canary = Counts.from_periods([1000] * 10, [[3] * 10, [2] * 10])
+    >>> found = compare(canary, stable)
+    >>> found.outcome, found.culprit, found.marks.tolist()
+    ('worse', 1, ['inherited', 'new'])
+    """
+    if release.failures.shape != baseline.failures.shape:
+        raise ValueError("the release and its baseline need the same faults and the same periods")
+    if not (release.exposure.any() and baseline.exposure.any()):
+        raise ValueError("the release and its baseline both need some exposure")
+    terms, faults = terms or Terms(), len(release.failures)
+    own, theirs = dispersions or (dispersion_of(release), dispersion_of(baseline))
+    dispersion = raised(theirs.pooled, own.pooled)
+    last = len(release.exposure) if settled is None else settled
+    pairing = pair(release, baseline, np.broadcast_to(named, faults), last, theirs.pooled)
+
+    # 1. Is it worse? That stands until the evidence for it is gone.
+    alike = _if_alike(own, theirs, float(baseline.pooled.sum()))
+    worse = evidence_of_worse(pairing, terms, alike, np.broadcast_to(counted, faults))
+    is_worse, peak = _last_stop(worse.overall, terms.threshold)
+
+    # 2. If not, is it no worse? Only what came after the worst of an earlier stop can show that.
+    start = 0 if peak is None else peak + 1
+    outcome: Outcome = "worse"
+    held_by, more_exposure = None, math.inf
+    if not is_worse:
+        claims = pooled_claim(pairing, terms, dispersion), new_faults_claim(pairing, terms, dispersion)
+        held_by, more_exposure = _hold(pairing, terms, worse, claims, start)
+        outcome = "undecided" if held_by else "no_worse"
+
+    # 3. Give the figures of the periods that the answer rests on.
+    if is_worse and peak is not None:
+        start = _onset(worse.gains[: peak + 1], terms.threshold)
+    periods = slice(min(start, max(pairing.settled - 1, 0)), pairing.settled or len(pairing.exposure))
+    exposure, apart = pairing.exposure[periods].sum(), pairing.exposure_apart[periods].sum()
+    overlap = bool(2 * apart <= exposure)
+    failures, expected = pairing.own[:, periods].sum(axis=1), pairing.expected(periods)
+    low, high = ratio_bounds(pairing, periods, dispersion, terms.threshold)
+    culprit = _culprit(pairing, terms, worse, failures) if is_worse else None
+    together = per(pairing.exposure, pairing.odds)[periods].sum()
+    return Comparison(
+        outcome=outcome,
+        overlap=overlap,
+        since=float(pairing.starts[periods.start]),
+        exposure=float(exposure),
+        baseline_exposure=float(together if overlap else pairing.usual.exposure),
+        rates=failures / exposure,
+        baseline_rates=expected / exposure,
+        marks=_marks(pairing, terms, worse, culprit, expected / alike.by_fault),
+        low=low,
+        high=high,
+        culprit=culprit,
+        held_by=held_by,
+        more_exposure=more_exposure,
+        dispersion=dispersion,
+    )
+
+
+def _if_alike(own: Dispersion, theirs: Dispersion, their_failures: float) -> Dispersion:
+    """The dispersion of two releases that are alike.
+
+    It is the baseline's, or else a release's outage would pass for clumping and excuse itself. The release's
+    own counts only while the baseline has shown few clumps.
+    """
+    weight = 3 / (3 + their_failures / theirs.pooled)
+    within = theirs.within + weight * max(own.within - theirs.within, 0)
+    pooled = theirs.pooled + weight * max(own.pooled - theirs.pooled, 0)
+    return replace(theirs, within=within, pooled=pooled, by_fault=np.maximum(theirs.by_fault, within))
+
+
+def _last_stop(evidence: Floats, threshold: float) -> tuple[bool, int | None]:
+    """Whether the latest stop still stands, and the period in which its evidence was highest."""
+    shown = np.flatnonzero(evidence >= threshold)
+    if len(shown) == 0:
+        return False, None
+    cleared = np.flatnonzero(evidence < 0)
+    begun = int(cleared[cleared < shown[-1]].max(initial=0))
+    return not (cleared > shown[-1]).any(), begun + int(evidence[begun:].argmax())
+
+
+def _hold(
+    pairing: Pairing, terms: Terms, worse: Worse, claims: tuple[Claim, Claim], start: int
+) -> tuple[Hold | None, float]:
+    """What keeps the release from being no worse, and for about how much more exposure."""
+    pooled, new = claims
+    if start >= pairing.settled:
+        return "data", math.inf
+    if worse.alarm:
+        return "alarm", math.inf
+    if terms.tests and _has_broken_test(pairing):
+        return "suspicion", math.inf
+    tolerable = np.maximum.accumulate(pooled.refutation(start)) >= terms.threshold
+    rare, trusted = new.refutation(start) >= terms.threshold, worse.overall[start:] < _SUSPICION
+    if (tolerable & rare & trusted).any():
+        return None, 0.0
+    if not trusted[-1]:
+        return "suspicion", math.inf
+    for_pooled = 0.0 if tolerable[-1] else pooled.more_exposure(start, terms.threshold)
+    for_new = 0.0 if rare[-1] else new.more_exposure(start, terms.threshold)
+    if pairing.outage[pairing.settled - 1] and not tolerable[-1]:
+        return "outage", math.inf
+    by_margin = for_new > for_pooled or terms.margin_rules(pairing.usual.rate)
+    return "margin" if by_margin else "tolerance", max(for_pooled, for_new)
+
+
+def _never_in_baseline(pairing: Pairing) -> Mask:
+    return np.asarray(pairing.named & ~pairing.baseline.failures.any(axis=1))
+
+
+def _has_broken_test(pairing: Pairing) -> bool:
+    failed = pairing.own[_never_in_baseline(pairing)] > 0
+    return bool((failed.mean(axis=1) > 0.5).any() or failed[:, -1].any())
+
+
+def _onset(gains: Floats, threshold: float) -> int:
+    """The period from which a bet has won most, if that is clearly more than it has won from the start."""
+    before = np.append(0.0, gains.cumsum()[:-1])
+    return int(before.argmin()) if before.min() < -threshold else 0
+
+
+def _culprit(pairing: Pairing, terms: Terms, worse: Worse, failures: Floats) -> int | None:
+    evidence = worse.by_fault.max(axis=1)
+    if evidence.max(initial=-math.inf) >= terms.threshold:
+        return int(evidence.argmax())
+    new_failures = failures * _never_in_baseline(pairing)
+    return int(new_failures.argmax()) if worse.new.max() > worse.pooled.max() and new_failures.any() else None
+
+
+def _marks(
+    pairing: Pairing, terms: Terms, worse: Worse, culprit: int | None, due: Floats
+) -> NDArray[np.str_]:
+    """`due` is the number of clumps of each fault that the baseline would have had in the release's place."""
+    shown = terms.threshold + math.log(max(len(due), 1))
+    is_worse = worse.by_fault[:, -1:].max(axis=1, initial=-math.inf) >= shown
+    if culprit is not None:
+        is_worse[culprit] = True
+    gone = ~pairing.own.any(axis=1) & (due >= _GONE)
+    return np.select([_never_in_baseline(pairing), is_worse, gone], ["new", "worse", "gone"], "inherited")
