@@ -132,7 +132,7 @@ def _what_it_needs(conditions: Conditions, result: Comparison, wait: Wait) -> st
     if result.held_by == "alarm":
         return "its latest failures are far above the baseline's, so hold it until the next reports are in"
     if result.held_by == "outage":
-        return "the baseline is far above its usual rate, which says little of this release, so wait"
+        return "the baseline fails more than it usually does, which says little of this release, so wait"
     if result.held_by == "suspicion":
         return "some of its faults look new or worse, so look at those while it runs"
     setting = (

@@ -55,7 +55,7 @@ def dispersion_of(counts: Counts) -> Dispersion:
     # 1. Set each period against its neighbour, for each fault and for all together.
     scatter, size = _pairs(failures, exposure)
     pooled_scatter, pooled_size = _pairs(failures.sum(axis=0), exposure)
-    calm = ~_outage_edges(pooled_scatter, pooled_size)
+    calm = ~_in_outage(per(pooled_scatter, pooled_size), failures.sum(axis=0), exposure)
     share = (exposure[1:] + exposure[:-1]) / exposure.sum()
     expected = failures.sum(axis=1)[:, None] * share
 
@@ -88,12 +88,17 @@ def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     return 4 * (failures[..., 1:] - later * both) ** 2, 4 * later * (1 - later) * both
 
 
-def _outage_edges(scatter: Floats, size: Floats) -> Mask:
-    ratios = per(scatter, size)
-    seen = np.sort(ratios[size > 0])
+def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:
+    """The pairs at the edges of outages, and those between. `ratios` is the dispersion that each pair shows."""
+    seen = np.sort(ratios[failures[1:] + failures[:-1] > 0])
     usual = seen[3 * len(seen) // 4] if len(seen) else 0.0
     jumps = ratios > _JUMP * max(usual, 1.0)
-    return np.asarray(jumps & (jumps.sum() <= _MOST_JUMPS))
+    if not 0 < jumps.sum() <= _MOST_JUMPS:
+        return np.zeros(len(ratios), dtype=bool)
+    rates = failures / exposure
+    higher, lower = np.maximum(rates[1:], rates[:-1]), np.minimum(rates[1:], rates[:-1])
+    level = max(higher[jumps].min() / 3, 2 * lower[jumps].min())
+    return np.asarray(jumps | (higher > level))
 
 
 def _estimate(scatter: Floats, size: Floats) -> float:

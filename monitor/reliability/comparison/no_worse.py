@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _WEIGHTS = np.array([0.06, 0.8, 0.08, 0.06])
 _BOLDEST = 0.03
 # An outage is shared if the release's rate in it is at least this share of the baseline's.
 _SHARED = 0.9
+# A bad spell is this many times the baseline's earlier rate, which takes so many clumps to know.
+_BAD_SPELL, _ENOUGH_CLUMPS = 1.25, 20
 # A forecast takes the releases for alike, with the weight of this many clumps.
 _PRIOR_CLUMPS = 100.0
 
@@ -110,6 +112,30 @@ def new_faults_claim(pairing: Pairing, terms: Terms, dispersion: float) -> Claim
         factors=np.maximum(factor ** np.minimum(_POWERS, 1.0), _BOLDEST)[:, settled],
         dispersion=dispersion,
     )
+
+
+def unflattered(pairing: Pairing, terms: Terms, dispersion: float, start: int) -> Mask:
+    """For each settled period from `start` on, whether the release owes nothing to a bad spell of the baseline.
+
+    The baseline may fail more than it used to while the release does not: through trouble of its own, or
+    because part of its exposure goes unreported. The release must then also be no worse than it used to be.
+    """
+    baseline, periods = pairing.baseline, slice(start, pairing.settled)
+    before = (baseline.edges[1:] <= pairing.starts[0]) & (baseline.exposure > 0) & ~pairing.usual.outage
+    failures, exposure = float(baseline.pooled[before].sum()), float(baseline.exposure[before].sum())
+    calm = pairing.overlap & ~pairing.outage
+    own, expected, served = (
+        (values * calm)[periods].cumsum()
+        for values in (pairing.own.sum(axis=0), pairing.theirs.sum(axis=0) * pairing.odds, pairing.exposure)
+    )
+    if failures < _ENOUGH_CLUMPS * dispersion:
+        return np.ones(len(own), dtype=bool)
+    flattered = (expected > _BAD_SPELL * failures / exposure * served) & (own < _SHARED * expected)
+    if not flattered.any():
+        return np.asarray(~flattered)
+    never, usual = np.zeros_like(calm), replace(pairing.usual, failures=failures, exposure=exposure)
+    against_past = pooled_claim(replace(pairing, overlap=never, outage=never, usual=usual), terms, dispersion)
+    return np.asarray(~flattered | (against_past.refutation(start) >= terms.threshold))
 
 
 def _outages(pairing: Pairing, own: Floats, theirs: Floats, allowed_rate: float) -> tuple[Mask, Mask]:

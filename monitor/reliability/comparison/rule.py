@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.reliability.comparison.counts import Counts, Mask, per
 from monitor.reliability.comparison.dispersion import Dispersion, dispersion_of, raised
-from monitor.reliability.comparison.no_worse import Claim, new_faults_claim, pooled_claim
+from monitor.reliability.comparison.no_worse import Claim, new_faults_claim, pooled_claim, unflattered
 from monitor.reliability.comparison.pairing import Pairing, pair
 from monitor.reliability.comparison.ratio import ratio_bounds
 from monitor.reliability.comparison.terms import Terms
@@ -109,7 +109,7 @@ def compare(
         raise ValueError("the release and its baseline both need some exposure")
     terms, faults = terms or Terms(), len(release.failures)
     own, theirs = dispersions or (dispersion_of(release), dispersion_of(baseline))
-    dispersion = raised(theirs.pooled, own.pooled)
+    dispersion = raised(theirs.pooled, own.within)
     last = len(release.exposure) if settled is None else settled
     pairing = pair(release, baseline, np.broadcast_to(named, faults), last, theirs.pooled)
 
@@ -190,13 +190,14 @@ def _hold(
         return "suspicion", math.inf
     tolerable = np.maximum.accumulate(pooled.refutation(start)) >= terms.threshold
     rare, trusted = new.refutation(start) >= terms.threshold, worse.overall[start:] < _SUSPICION
-    if (tolerable & rare & trusted).any():
+    fair = unflattered(pairing, terms, pooled.dispersion, start)
+    if (tolerable & rare & trusted & fair).any():
         return None, 0.0
     if not trusted[-1]:
         return "suspicion", math.inf
     for_pooled = 0.0 if tolerable[-1] else pooled.more_exposure(start, terms.threshold)
     for_new = 0.0 if rare[-1] else new.more_exposure(start, terms.threshold)
-    if pairing.outage[pairing.settled - 1] and not tolerable[-1]:
+    if (pairing.outage[pairing.settled - 1] and not tolerable[-1]) or (tolerable[-1] and not fair[-1]):
         return "outage", math.inf
     by_margin = for_new > for_pooled or terms.margin_rules(pairing.usual.rate)
     return "margin" if by_margin else "tolerance", max(for_pooled, for_new)
