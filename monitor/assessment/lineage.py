@@ -12,6 +12,7 @@ from monitor.assessment.baseline import Choice, is_older, likeness, overlap
 from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.series import curve_of
+from monitor.ledger.silences import Silence, silences_of
 from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
 from monitor.policy import Config, Policy
 
@@ -25,10 +26,10 @@ class Lineage:
 
     def __init__(self, product: ProductLedger, config: Config) -> None:
         self.product = product
-        self._config = config
+        self.config = config
         self._layout = -1
         self._policies: dict[ReleaseLedger, Policy] = {}
-        self._snapshots: dict[ReleaseLedger, tuple[int, Snapshot]] = {}
+        self._snapshots: dict[ReleaseLedger, tuple[object, Snapshot]] = {}
         self._by_stage: dict[str, list[ReleaseLedger]] = {}
         self._by_version: dict[str, list[ReleaseLedger]] = {}
         self._used: list[ReleaseLedger] = []
@@ -42,18 +43,23 @@ class Lineage:
 
     def policy(self, release: ReleaseLedger) -> Policy:
         if (policy := self._policies.get(release)) is None:
-            policy = self._policies[release] = self._config.policy(*release.key)
+            policy = self._policies[release] = self.config.policy(*release.key)
         return policy
 
     def revision(self, release: ReleaseLedger) -> int:
-        """A number that grows whenever the release's reading may have changed."""
+        """A number that grows whenever the release's snapshot may have changed."""
         return release.revision + self.product.decisions.revision(release.key.release, release.key.stage)
 
+    def silences(self, release: ReleaseLedger) -> tuple[Silence, ...]:
+        """When the release's failures could not have been heard."""
+        return silences_of(self.product, release, self.policy(release), self.config.feeds)
+
     def read(self, release: ReleaseLedger) -> Snapshot:
-        """The release's reading. The latest few are kept, since many releases share one forerunner."""
-        revision, held = self.revision(release), self._snapshots.pop(release, None)
-        if held is None or held[0] != revision:
-            held = revision, read(self.product, release, self.policy(release).exposure_sources)
+        """The release's snapshot. The latest few are kept, since many releases share one forerunner."""
+        silences, held = self.silences(release), self._snapshots.pop(release, None)
+        basis = (self.revision(release), silences)
+        if held is None or held[0] != basis:
+            held = basis, read(self.product, release, self.policy(release).exposure_sources).without(silences)
         self._snapshots[release] = held
         if len(self._snapshots) > _KEPT_SNAPSHOTS:
             del self._snapshots[next(iter(self._snapshots))]
@@ -136,9 +142,12 @@ class Lineage:
         """What its exposure is counted in."""
         return release.fact("unit") or self.policy(release).unit
 
-    def verdict_basis(self, release: ReleaseLedger) -> list[list[str | int]]:
-        """The name, stage and revision of each other release that the verdict reads, strays aside."""
-        return [[*one.key[1:], self.revision(one)] for one in self.forerunners(release)]
+    def verdict_basis(self, release: ReleaseLedger) -> list[list[object]]:
+        """The name, revision and silences of each other release that the verdict reads, strays aside."""
+        return [
+            [*one.key[1:], self.revision(one), *map(list, self.silences(one))]
+            for one in self.forerunners(release)
+        ]
 
     def forerunners(self, release: ReleaseLedger) -> list[ReleaseLedger]:
         """The other releases that its verdict learns from."""

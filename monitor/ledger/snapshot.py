@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.ledger.faults import FIRST, LAST
 from monitor.ledger.periods import Timeline, timeline_of
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.resolved import Resolved, resolve
 from monitor.ledger.samples import Sample
 from monitor.ledger.series import Curve, Series, curve_of
+from monitor.ledger.silences import Silence, in_use, spans_of, without
 from monitor.ledger.timing import Timing, timing_of
 from monitor.reliability.history import Floats, History
 
@@ -34,6 +36,31 @@ class Snapshot:
     change_lines: Floats
     origin: float
     sample_of: Callable[[str], Sample | None]
+    silences: tuple[Silence, ...] = ()
+    """When its failures could not have been heard. The exposure of those times is left out."""
+    left_out: float = 0.0
+
+    def without(self, silences: Sequence[Silence]) -> Snapshot:
+        """The same, without the exposure that fell in `silences`."""
+        if not silences or not (silences := in_use(silences, self.exposure)):
+            return self
+        spans, cautious = spans_of(silences), self.timing.cautious
+        exposure = without(self.exposure, spans)
+        timing = replace(
+            self.timing, cautious=exposure if cautious is self.exposure else without(cautious, spans)
+        )
+        left_out = self.exposure.total - exposure.total
+        return replace(self, exposure=exposure, timing=timing, silences=silences, left_out=left_out)
+
+    @cached_property
+    def heard(self) -> Snapshot:
+        """The same, without the buckets of failures that fell in its silences, and so have no exposure."""
+        if not self.silences:
+            return self
+        rows, (starts, ends) = self.faults.rows, spans_of(self.silences).T
+        span = (np.searchsorted(starts, rows[:, LAST]) - 1).clip(min=0)
+        silent = (rows[:, FIRST] > starts[span]) & (rows[:, LAST] <= ends[span])
+        return replace(self, faults=replace(self.faults, rows=rows[~silent])) if silent.any() else self
 
     def pace(self, seconds: float) -> float:
         """Exposure per second, over so many seconds up to the latest report."""
@@ -46,7 +73,7 @@ class Snapshot:
         """Its failures and exposure over time."""
         return timeline_of(self.faults, self.timing, self.origin)
 
-    def without(self, faults: NDArray[np.bool_]) -> Snapshot:
+    def without_faults(self, faults: NDArray[np.bool_]) -> Snapshot:
         """The same release, as if it had never shown `faults`."""
         return replace(self, faults=self.faults.only(~faults)) if faults.any() else self
 

@@ -30,7 +30,7 @@ class Past:
     def __init__(self, ordered: Sequence[Event], config: Config, schedules: Iterable[Schedule]) -> None:
         self._ordered, self._config, self._schedules = ordered, config, list(schedules)
         self._ledger, self._folded = Ledger(forever=True), 0
-        self._lineage: Lineage | None = None
+        self._lineages: dict[str, Lineage] = {}
 
     def look(self, time: float, key: ReleaseKey) -> Look | None:
         """What the live code says of a release at `time`, or None if no event had named it."""
@@ -42,12 +42,12 @@ class Past:
         release = product.releases.get(key[1:]) if product else None
         if product is None or release is None:
             return None
-        lineage = self._lineage = self._lineage or Lineage(product, self._config)
+        lineage = self._lineages.setdefault(key.product, Lineage(product, self._config))
         conditions = conditions_of(lineage, release, None)
         verdict, _, _ = verdict_of(lineage, release, conditions, live=False)
         return Look(advice_of(verdict, conditions), conditions)
 
     def goal(self, key: ReleaseKey) -> Goal:
         """The goal, with its prior, of a release that was just looked at."""
-        assert self._lineage is not None
-        return goal_of(self._lineage, self._lineage.product.releases[key[1:]], with_prior=True)
+        lineage = self._lineages[key.product]
+        return goal_of(lineage, lineage.product.releases[key[1:]], with_prior=True)

@@ -15,6 +15,7 @@ from monitor.assessment.backtest.schedule import schedules
 from monitor.assessment.offline import fold
 from monitor.assessment.verdict.decide import conditions_of, decide
 from monitor.events import Event
+from monitor.ledger.namesakes import plain_name
 from monitor.policy import Config, Policy
 from monitor.reliability.history import History
 from monitor.reliability.rules import Goal, Rule
@@ -58,10 +59,10 @@ class Replay(TypedDict):
 
 
 def by_product(events: Iterable[Event]) -> list[list[Event]]:
-    """Products have nothing in common, so each is replayed by itself."""
+    """Products have nothing in common, so each is replayed by itself, with any misspellings of its name."""
     products: dict[str, list[Event]] = defaultdict(list)
     for event in events:
-        products[event.product].append(event)
+        products[plain_name(event.product)].append(event)
     return [products[name] for name in sorted(products)]
 
 

@@ -62,7 +62,7 @@ def compare_snapshots(
     """Both must have exposure. What came after the time `cut` can only hold the release."""
     # 1. Give each fault one row in both releases.
     rows, own_rows, their_rows = _rows(release.faults, baseline.faults)
-    size = _FIRST_NAMED + len(rows)
+    size = max([_OTHER_NEW, *rows.values()]) + 1
 
     # 2. Count both over the release's periods, and the baseline over its own before and after.
     tests = unit == "test_runs"
@@ -112,16 +112,21 @@ def _rows(ours: Resolved, theirs: Resolved) -> tuple[dict[str, int], Numbers, Nu
         if theirs.status[at] != FIXED
     }
     inherited = {at: name for at, name in known_as.items() if name is not None and name not in excused}
-    names = own.keys() | inherited.values()
+    inherited_names = set(inherited.values())
+    # A duplicate that was merged in the baseline alone shares its original's row.
+    merged = {name: original for name in own if (original := theirs.renamed.get(name)) in inherited_names}
+    names = (own.keys() - merged.keys()) | inherited_names
     if len(names) > MOST_FAULTS:
         failures = {name: (0.0, theirs.failures[at]) for at, name in inherited.items()}
         failures |= {name: (ours.failures[at], 0.0) for name, at in own.items()}
         names = set(sorted(names, key=lambda name: (failures[name], name))[-MOST_FAULTS:])
     rows = {name: row for row, name in enumerate(sorted(names), _FIRST_NAMED)}
+    rows |= {name: rows.get(original or "", _POOLED) for name, original in merged.items()}
 
-    had = set(inherited.values())
     own_rows = np.where(ours.unnamed & (ours.status == OPEN), _POOLED, _LEFT_OUT)
-    own_rows[list(own.values())] = [rows.get(name, _POOLED if name in had else _OTHER_NEW) for name in own]
+    own_rows[list(own.values())] = [
+        rows.get(name, _POOLED if name in inherited_names else _OTHER_NEW) for name in own
+    ]
     their_rows = np.where(theirs.unnamed & (theirs.status == OPEN), _POOLED, _LEFT_OUT)
     their_rows[list(inherited)] = [rows.get(name, _POOLED) for name in inherited.values()]
     return rows, own_rows, their_rows

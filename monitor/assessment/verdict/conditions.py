@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -53,14 +54,27 @@ class Conditions:
         """How it stands to its baseline, if it has one and some exposure."""
         if self.baseline is None or self.snapshot.exposure.total == 0:
             return None
-        return compare_snapshots(self.snapshot, self.baseline, self.policy, self.goal.unit, self.cut)
+        terms = (self.baseline.heard, self.policy, self.goal.unit, self.cut)
+        found = compare_snapshots(self.snapshot, *terms)
+        if found.result.outcome != "worse" or self.snapshot.heard is self.snapshot:
+            return found
+        # Failures whose exposure was left out can hold a release, but cannot show it to be worse.
+        heard = compare_snapshots(self.snapshot.heard, *terms)
+        if heard.result.outcome == "worse":
+            return heard
+        held = replace(heard.result, outcome="undecided", held_by="suspicion", more_exposure=math.inf)
+        return replace(heard, result=held)
 
     @cached_property
     def failure_rate(self) -> FailureRate | None:
         """Its present failure rate, if the policy limits that and it has some exposure."""
         if self.policy.max_failure_rate is None or self.snapshot.exposure.total == 0:
             return None
-        return present_failure_rate(self.snapshot, self.forerunners, self.policy, self.cut)
+        terms = (self.forerunners, self.policy, self.cut)
+        found = present_failure_rate(self.snapshot, *terms)
+        if self.snapshot.heard is self.snapshot:
+            return found
+        return replace(found, low=min(found.low, present_failure_rate(self.snapshot.heard, *terms).low))
 
     @property
     def is_worse(self) -> bool:
@@ -83,7 +97,7 @@ class Conditions:
 
     @cached_property
     def _new_faults(self) -> Snapshot:
-        return self.snapshot.without(self.inherited)
+        return self.snapshot.without_faults(self.inherited)
 
     @cached_property
     def history(self) -> History:

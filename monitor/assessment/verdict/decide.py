@@ -77,8 +77,8 @@ def verdict_of(
             return "unknown", Check(name="input", met=False, reason=reason), 0
     if not conditions.met:
         return "not_ready", about_input, 0
-    forced, about_input, strays = check_strays(lineage, release, conditions, live)
-    return forced or "ready", about_input, strays
+    forced, about_strays, strays = check_strays(lineage, release, conditions, live)
+    return forced or "ready", about_strays if forced or strays else about_input, strays
 
 
 def advice_of(verdict: Verdict, conditions: Conditions) -> Advice:
