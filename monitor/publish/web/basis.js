@@ -2,19 +2,26 @@
 
 import { h } from "./dom.js";
 import { facts } from "./parts.js";
-import { amount, moment, number, percent } from "./words.js";
+import { amount, moment, number, per, percent, scaleOf } from "./words.js";
 
 export function basis(release, open) {
   const target =
     release.target_mtbf &&
     `${amount(release.target_mtbf, release.unit)} per new fault, with ${percent(release.confidence)} confidence`;
+  const { comparison, failure_rate: rate } = release;
+  const scale = scaleOf(rate?.limit);
+  const criteria = [
+    comparison?.mode === "require" && "no worse than the baseline",
+    rate && `under ${number(rate.limit * scale)} failures ${per(scale, release.unit)}`,
+    target,
+  ].filter(Boolean);
   return h(
     "details.card.fold",
     { "data-key": "basis", open },
     h(
       "summary",
       h("h2", "Data and policy"),
-      h("span.quiet", target ? `Target: ${target}` : "No target is set"),
+      h("span.quiet", criteria.length ? `Ready means: ${criteria.join("; ")}` : "No criterion is set"),
     ),
     h(
       "div.pair",

@@ -5,6 +5,16 @@ import { loadPlotly } from "./plot.js";
 import { queryOf } from "./route.js";
 
 const EVERY = 10_000;
+const DRAWN_FROM = [
+  "exposure",
+  "faults",
+  "failures",
+  "target_mtbf",
+  "confidence",
+  "previous",
+  "comparison",
+  "forecast",
+];
 
 export class ChartFeed {
   /** `{charts, policy}` once they have come, and `chartsProblem` while they cannot be had. */
@@ -20,8 +30,7 @@ export class ChartFeed {
 
   /** Asks again if `release` has moved on since the last answer. */
   async follow(release) {
-    const { exposure, faults, target_mtbf, confidence, previous, forecast } = release;
-    const state = JSON.stringify([exposure, faults, target_mtbf, confidence, previous, forecast]);
+    const state = JSON.stringify(DRAWN_FROM.map((name) => release[name]));
     if (state === this.#drawn || Date.now() < this.#due) return;
     this.#due = Infinity;
     const [{ releases, problem }, loaded] = await Promise.all([

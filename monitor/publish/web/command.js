@@ -1,5 +1,6 @@
 // A shell command that sends events to this monitor, and works as pasted whatever the names hold.
 
+import { writesNeedToken } from "./api.js";
 import { h } from "./dom.js";
 import { copyButton } from "./parts.js";
 
@@ -19,7 +20,7 @@ function stamped(event) {
 export function command(events) {
   const url = new URL("api/v1/events", location.origin + location.pathname).href.replaceAll("'", "%27");
   const body = events.length === 1 ? stamped(events[0]) : `[\n    ${events.map(stamped).join(",\n    ")}]`;
-  const token = document.documentElement.dataset.writeToken === "needed";
+  const token = writesNeedToken();
   const lines = [
     `curl -g '${url}' -H 'Content-Type: application/json'`,
     token && '-H "Authorization: Bearer $RELMON_WRITE_TOKEN"',

@@ -1,103 +1,161 @@
-// The open faults that matter most, and how to triage one.
+// The faults that matter, each with what it takes to find the bug. The background errors come after them.
 
-import { command } from "./command.js";
 import { h } from "./dom.js";
-import { table } from "./parts.js";
+import { copyButton } from "./parts.js";
 import { keyOf } from "./route.js";
-import { capital, counted, moment, number } from "./words.js";
+import { capital, counted, moment, number, per, rounded, scaleOf, shortened } from "./words.js";
 
-const FIRST = 5;
+const FIRST = 4;
 const LONGEST_MESSAGE = 240;
-const STATUSES = {
-  fixed: "Fixed: the fix is in this release now",
-  accepted: "Accepted: known, and lived with",
-  invalid: "Invalid: not a fault at all",
+const MARKS = {
+  new: ["span.tag.bad.strong", "The baseline does not have it"],
+  worse: ["span.tag.bad.strong", "It fails more often than in the baseline"],
+  inherited: ["span.tag", "The baseline has it too"],
+  gone: ["span.tag", "The baseline has it, and this release does not"],
 };
 
-let chosen = {};
+let expandedFor = null;
 
 /** A fault with no fingerprint never repeats, and its name is made up. */
 const tellsSomething = ({ named, blocking, message }) => named || blocking || message;
+const matters = ({ blocking, mark }) => blocking || mark === "new" || mark === "worse";
+const isCulprit = (fault, { comparison }) =>
+  comparison?.outcome === "worse" && comparison.culprit?.fault === fault.fault;
 
-export function faultsCard(release, live, render) {
-  if (chosen.key !== keyOf(release))
-    chosen = { key: keyOf(release), all: false, fault: null, status: "fixed" };
-  const change = (changes) => {
-    Object.assign(chosen, changes);
+/** The culprit, then the assessment's own order. */
+export const listedFaults = (release) =>
+  release.top_faults.filter(tellsSomething).sort((a, b) => isCulprit(b, release) - isCulprit(a, release));
+
+export function faultsCard(release, actions, render) {
+  const faults = listedFaults(release);
+  if (!faults.length)
+    return h("section.card.faults", h("h2", "Open faults"), h("p.quiet", whyNone(release)), gone(release));
+  const pressing = faults.filter((fault) => matters(fault) || isCulprit(fault, release));
+  const first = (pressing.length ? pressing : faults).slice(0, FIRST);
+  const others = faults.filter((fault) => !first.includes(fault));
+  const expanded = expandedFor === keyOf(release);
+  const toggle = () => {
+    expandedFor = expanded ? null : keyOf(release);
     render();
   };
-  const faults = release.top_faults.filter(tellsSomething);
-  if (!faults.length) {
-    const text = release.top_faults.length
-      ? `${counted(release.open_faults, "open fault")}. None blocks the release or repeats.`
-      : release.faults
-        ? "Every fault found has been triaged."
-        : "No fault has been reported.";
-    return h("section.card.faults", h("h2", "Open faults"), h("p.quiet", text));
-  }
-  const shown = chosen.all ? faults : faults.slice(0, FIRST);
-  const dated = release.last_time !== null;
-  const columns = ["Fault", "Severity", "Failures#", ...(dated ? ["Last seen"] : [])];
-  const rows = shown.map((fault) => ({ key: fault.fault, cells: cells(fault).slice(0, columns.length) }));
+  const shown = expanded ? [...first, ...others] : first;
   return h(
     "section.card.faults",
-    h("h2", "Open faults"),
+    h("h2", pressing.length ? "Faults that matter" : "Open faults"),
+    h("p.quiet", summary(release, shown, pressing)),
     h(
-      "p.quiet",
-      `${number(shown.length)} of ${counted(release.open_faults, "open fault")}: those that block come first, then those that repeat most.`,
+      "ul.fault-list",
+      shown.map((fault) => entry(fault, release, { actions, open: fault === pressing[0] })),
     ),
-    table("Open faults", columns, rows),
-    faults.length > FIRST &&
+    others.length > 0 &&
       h(
         "button.more",
-        { onclick: () => change({ all: !chosen.all }) },
-        chosen.all ? "Show fewer" : `Show ${faults.length - FIRST} more`,
+        { onclick: toggle, "aria-expanded": String(expanded) },
+        expanded ? "Show fewer" : `Show ${others.length} more`,
       ),
-    live && triage(release, faults, change),
+    gone(release),
   );
 }
 
-function cells({ fault, message, severity, blocking, chronic, failures, last_time: last }) {
-  const cut = message?.length > LONGEST_MESSAGE ? `${message.slice(0, LONGEST_MESSAGE)}…` : message;
-  return [
-    [h("code", fault), cut && h("small", cut)],
+function whyNone({ top_faults: top, open_faults: open, faults }) {
+  if (top.length) return `${counted(open, "open fault")}. None blocks the release or repeats.`;
+  return faults ? "Every fault found has been triaged." : "No fault has been reported.";
+}
+
+function summary(release, shown, pressing) {
+  const count = `${number(shown.length)} of ${counted(release.open_faults, "open fault")}`;
+  const compared = Boolean(release.comparison?.baseline);
+  if (pressing.length)
+    return `${count}. ${compared ? "New, worse and blocking" : "Blocking"} faults come first.`;
+  return `${count}, the most frequent first.${compared ? " None is shown to be new or worse." : ""}`;
+}
+
+function entry(fault, release, { actions, open }) {
+  const { fault: name, message, failures, last_time: last } = fault;
+  return h(
+    "li.fault",
+    { "data-key": name },
     h(
-      "div.tags",
-      capital(severity),
-      blocking && h("span.tag.bad", "Blocking"),
-      chronic && h("span.tag", { title: "The last shipped release had it at much the same rate" }, "Chronic"),
+      "div.title",
+      h("div", h("div.tags", labels(fault, release)), h("h3", h("code", name))),
+      actions?.triageButton(release, fault),
     ),
-    number(failures),
-    h("time", moment(last)),
+    message && h("p.message", shortened(message, LONGEST_MESSAGE)),
+    bothRates(fault, release),
+    h(
+      "small",
+      counted(failures, "failure"),
+      release.last_time !== null && [", the last at ", h("time", moment(last))],
+    ),
+    sample(fault, open),
+  );
+}
+
+function labels(fault, release) {
+  const { mark, blocking, chronic, severity } = fault;
+  return [
+    mark && h(MARKS[mark][0], { title: MARKS[mark][1] }, capital(mark)),
+    isCulprit(fault, release) && h("span.tag.bad", { title: "It adds most to the failures" }, "Culprit"),
+    blocking && h("span.tag.bad.strong", "Blocking"),
+    severity !== "major" && h("span.tag", { title: "Severity" }, capital(severity)),
+    chronic && !mark && h("span.tag", { title: "The last shipped release had it as often" }, "Chronic"),
   ];
 }
 
-function triage({ product, release, stage }, faults, change) {
-  // The choice stays while the list changes around it, so that the command copied is the one that was read.
-  const names = faults.map(({ fault }) => fault);
-  if (!names.includes(chosen.fault)) chosen.fault = names[0];
-  const select = (label, field, options) => {
-    const option = ([value, text]) =>
-      h("option", { value, "data-key": value, selected: value === chosen[field] }, text);
-    const onchange = (event) => change({ [field]: event.target.value });
-    return h("label", label, h("select", { onchange }, options.map(option)));
-  };
-  return h(
-    "details.triage",
-    h("summary", "How to triage a fault"),
+function bothRates(fault, { comparison, unit }) {
+  if (fault.rate === null || fault.baseline_rate === null) return null;
+  const scale = scaleOf(comparison.rate, comparison.baseline_rate);
+  // Every bar has one scale, that of the release's whole rate, so a rare fault looks small.
+  const whole = Math.max(comparison.rate, comparison.baseline_rate, fault.rate, fault.baseline_rate) || 1;
+  const row = (selector, label, rate) =>
     h(
-      "p.quiet",
-      "A fault that is triaged no longer blocks the release. One that is marked fixed and fails again is reopened.",
-    ),
-    h(
-      "div.controls",
-      select(
-        "Fault",
-        "fault",
-        names.map((name) => [name, name.slice(0, 80)]),
+      selector,
+      h("dt", label),
+      h(
+        "dd",
+        h("span.track", rate > 0 && h("span.fill", { style: `width: ${(100 * rate) / whole}%` })),
+        h("span.amount", h("b", rounded(rate * scale)), ` ${per(scale, unit)}`),
       ),
-      select("Mark as", "status", Object.entries(STATUSES)),
-    ),
-    command([{ type: "triage", product, release, stage, fault: chosen.fault, status: chosen.status }]),
+    );
+  return h(
+    "dl.rates",
+    row(matters(fault) ? "div.own.bad" : "div.own", "This release", fault.rate),
+    row("div.before", "Baseline", fault.baseline_rate),
+  );
+}
+
+function sample({ sample, message }, open) {
+  const { stack, route, trace_id: trace } = sample ?? {};
+  // The list cuts a long message short, so the whole of it stands here.
+  const text = [message?.length > LONGEST_MESSAGE && message, stack].filter(Boolean).join("\n\n");
+  const title = stack ? "Sample stack trace" : "Whole message";
+  return [
+    (route || trace) &&
+      h(
+        "dl.sample",
+        route && h("div", h("dt", "Route"), h("dd", h("code", route))),
+        trace && h("div", h("dt", "Trace id"), h("dd", h("code", trace), copyButton("Copy id", trace))),
+      ),
+    text &&
+      h(
+        "details.stack",
+        { open },
+        h("summary", title),
+        h("pre", { tabindex: 0, role: "region", "aria-label": title }, text),
+      ),
+  ];
+}
+
+function gone(release) {
+  const faults = release.comparison?.gone_faults ?? [];
+  const row = (fault) =>
+    h("li.fault", { "data-key": fault.fault }, h("h3", h("code", fault.fault)), bothRates(fault, release));
+  return (
+    faults.length > 0 &&
+    h(
+      "details.gone",
+      h("summary", `Gone from this release: ${counted(faults.length, "fault")} of the baseline`),
+      h("ul.fault-list", faults.map(row)),
+    )
   );
 }

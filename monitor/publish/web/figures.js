@@ -1,12 +1,13 @@
-// The charts of a release. Their colours are of middle lightness, to serve in light, in dark and on paper.
+// The charts of new faults. Their colours are of middle lightness, to serve in light, in dark and on paper.
 
 import { h } from "./dom.js";
 import { heldOtherwise } from "./outlook.js";
 import { plot } from "./plot.js";
 import { capital, percent, spaced } from "./words.js";
 
-const BLUE = "#4474e8";
-const GREY = "#8a94a6";
+export const BLUE = "#4474e8";
+export const RED = "#e0483e";
+export const GREY = "#8a94a6";
 const GREEN = "#23a06b";
 const MODELS = ["#d98a1f", "#a66be0", "#1aa5b0"];
 const SIGNIFICANT = 1.96;
@@ -41,7 +42,7 @@ const area = (color, place) => ({
   ...place,
 });
 
-function key(text, color, style = "solid") {
+export function key(text, color, style = "solid") {
   const swatch = h("span.swatch");
   swatch.style.cssText =
     style === "area" ? `height: 12px; background: ${color}40` : `border-top: 2px ${style} ${color}`;
@@ -51,11 +52,12 @@ function key(text, color, style = "solid") {
 const exposureAxis = (release) => `Use so far, in ${spaced(release.unit)}`;
 
 /** `drawing` gives the plot, its axis and its keys, or else the words to show in their place. */
-function figure(release, title, caption, drawing) {
+export function figure(release, title, caption, drawing) {
   const waiting = release.chartsProblem ? `The chart is not available. ${release.chartsProblem}` : "Drawing…";
   const content = release.charts ? drawing(release.charts) : waiting;
   return h(
     "figure.card",
+    { "data-key": title },
     h("figcaption", h("h2", title), h("p.quiet", caption)),
     typeof content === "string"
       ? h("p.blank", content)
@@ -118,7 +120,7 @@ export function faultsFigure(release) {
 
 export function mtbfFigure(release) {
   const target = release.target_mtbf;
-  const caption = `Higher is better.${target ? " The target was met in the green stretches." : ""}`;
+  const caption = `Higher is better.${target ? " Shaded stretches, if any, met the target." : ""}`;
   return figure(release, "Use per new fault", caption, ({ mtbf }) => {
     const known = mtbf ? [...mtbf.y, ...mtbf.low].filter((value) => value > 0) : [];
     if (!known.length) return "There is too little use to estimate it yet.";

@@ -1,31 +1,37 @@
-// Every release at a glance: ready or not, why, and when.
+// Every release at a glance: ship, wait or stop, why, and when. What needs a person comes first.
 
 import { h } from "./dom.js";
-import { VERDICTS, badge, mark, tags, verdictName } from "./parts.js";
+import { badge, mark, standing, tags } from "./parts.js";
 import { choose, fleetChoices, keyOf, linkTo } from "./route.js";
-import { NONE, about, counted, day, expected, nameOf, number, rounded, spaced, upcoming } from "./words.js";
+import {
+  NONE,
+  about,
+  counted,
+  day,
+  duration,
+  expected,
+  nameOf,
+  number,
+  per,
+  rounded,
+  scaleOf,
+  spaced,
+  upcoming,
+} from "./words.js";
 
 const PAGE = 100;
 const STATES = ["testing", "shipped", "retired"];
+// In the order in which they need a person. A release that waits needs only time.
+const GROUPS = { stop: "Stop", unknown: "Unknown", ship: "Ship", wait: "Wait", done: "Shipped or retired" };
 const natural = new Intl.Collator("en", { numeric: true }).compare;
 
 // A column with a `rank` sorts by it, and a release without one comes last either way.
 const COLUMNS = [
+  { name: "verdict", title: "Advice", cell: (one) => badge(standing(one)), rank: urgency },
   { name: "release", title: "Release", cell: nameCell, rank: (one) => nameOf(one) },
-  {
-    name: "verdict",
-    title: "Verdict",
-    cell: (one) => badge(one.verdict),
-    rank: (one) => VERDICTS.indexOf(one.verdict),
-  },
   { name: "why", title: "Why", cell: (one) => one.reason },
-  {
-    name: "when",
-    title: "Meets target",
-    cell: whenCell,
-    rank: (one) => (one.ready_exposure === 0 ? 0 : one.ready_time),
-  },
-  { name: "mtbf", title: "Use per new fault", cell: mtbfCell, rank: againstTarget },
+  { name: "when", title: "Ready when", cell: whenCell, rank: readyTime },
+  { name: "measured", title: "Measured", cell: measuredCell, rank: headroom },
   { name: "faults", title: "Faults", cell: faultsCell, rank: (one) => one.faults },
   {
     name: "last",
@@ -36,6 +42,16 @@ const COLUMNS = [
 ];
 
 let pages = 1;
+
+/** A shipped release that must be rolled back is not done. */
+function groupOf(one) {
+  const done = one.state === "retired" || (one.state === "shipped" && one.advice !== "stop");
+  return done ? "done" : standing(one);
+}
+
+function urgency(one) {
+  return Object.keys(GROUPS).indexOf(groupOf(one));
+}
 
 /** `now` is the time where a monitor is behind the page, and `page` how many rows come at a time. */
 export function fleetView(releases, { now = null, render, page = PAGE }) {
@@ -51,7 +67,9 @@ export function fleetView(releases, { now = null, render, page = PAGE }) {
   };
   const found = releases.filter(matcher(choices.search));
   const listed = sorted(
-    found.filter((one) => !choices.verdict || one.verdict === choices.verdict),
+    found
+      .filter((one) => !choices.show || groupOf(one) === choices.show)
+      .filter((one) => !choices.verdict || one.verdict === choices.verdict),
     choices.sort,
   );
   const rows = listed.slice(0, pages * page);
@@ -60,8 +78,8 @@ export function fleetView(releases, { now = null, render, page = PAGE }) {
     h("div.heading", h("h1", "Releases"), search(choices.search, change)),
     h(
       "div.filters",
-      { role: "group", "aria-label": "Filter by verdict" },
-      ["", ...VERDICTS].map((verdict) => filter(verdict, found, choices, change)),
+      { role: "group", "aria-label": "Filter by advice" },
+      ["", ...Object.keys(GROUPS)].map((group) => filter(group, found, choices, change)),
     ),
     h(
       "div.card.fleet",
@@ -78,7 +96,7 @@ export function fleetView(releases, { now = null, render, page = PAGE }) {
           "tbody",
           rows.map((one) =>
             h(
-              "tr",
+              `tr.group-${groupOf(one)}`,
               { "data-key": keyOf(one) },
               columns.map((column) => cell(column, one, now)),
             ),
@@ -107,9 +125,10 @@ function matcher(search) {
   };
 }
 
-// By default no new figure moves a row: releases in testing come first, the highest of each product on top.
+// By default only a change of advice or state moves a row. The highest release of each product is on top.
 function sorted(releases, sort) {
   const usual = (a, b) =>
+    urgency(a) - urgency(b) ||
     STATES.indexOf(a.state) - STATES.indexOf(b.state) ||
     natural(a.product, b.product) ||
     natural(b.release, a.release);
@@ -128,12 +147,13 @@ function search(value, change) {
   return h("input.search", { type: "search", placeholder: label, "aria-label": label, value, oninput });
 }
 
-function filter(verdict, releases, choices, change) {
-  const count = releases.filter((one) => !verdict || one.verdict === verdict).length;
+function filter(group, releases, choices, change) {
+  const count = releases.filter((one) => !group || groupOf(one) === group).length;
+  const pressed = choices.show === group && !choices.verdict;
   return h(
-    "button.filter",
-    { "aria-pressed": String(choices.verdict === verdict), onclick: () => change({ verdict }) },
-    h("span", verdict ? [mark(verdict), verdictName(verdict)] : "All"),
+    group === "stop" && count ? "button.filter.alarm" : "button.filter",
+    { "aria-pressed": String(pressed), onclick: () => change({ show: group, verdict: "" }) },
+    h("span", group && group !== "done" && mark(group), GROUPS[group] ?? "All"),
     h("b", number(count)),
   );
 }
@@ -156,32 +176,53 @@ function nameCell(one) {
 }
 
 function whenCell(one, now) {
-  const { ready_exposure: exposure, planned } = one;
-  const time = upcoming(one.ready_time, now);
-  if (one.verdict === "unknown") return NONE;
-  if (exposure === 0) return one.verdict === "ready" ? "Met" : ["Met", h("small", "Another check holds it")];
-  const late = planned && one.state === "testing" && Math.max(time, now) > planned;
+  if (groupOf(one) === "ship") return "Now";
+  if (groupOf(one) !== "wait") return NONE;
+  const { planned } = one;
+  const late = planned && Math.max(upcoming(readyTime(one), now), now) > planned;
   return [
-    time ? expected(time, one) : exposure ? `In ${about(exposure, one.unit)}` : "No forecast",
+    forecast(one, now),
     planned &&
       h(late ? "small.late" : "small", late ? "Late: planned " : "Planned ", h("time", day(planned))),
   ];
+}
+
+/** The MTBF's forecast while that target is unmet, and then the other criteria's. */
+function forecast(one, now) {
+  const { ready_exposure: exposure, unit } = one;
+  if (one.target_mtbf !== null && exposure !== 0) {
+    const time = upcoming(one.ready_time, now);
+    return time ? expected(time, one) : exposure ? `In ${about(exposure, unit)}` : "No forecast";
+  }
+  if (one.more_seconds) return `In about ${duration(one.more_seconds)}`;
+  if (one.more_exposure) return `In ${about(one.more_exposure, unit)}`;
+  return exposure === 0 ? ["No date", h("small", "Another check holds it")] : "No forecast";
+}
+
+function readyTime(one) {
+  if (standing(one) !== "wait") return one.advice === "ship" ? 0 : null;
+  return one.ready_time ?? (one.more_seconds ? one.last_time + one.more_seconds : null);
 }
 
 function faultsCell({ faults, exposure, unit }) {
   return [number(faults), exposure > 0 && h("small", `in ${about(exposure, unit)}`)];
 }
 
-function mtbfCell({ mtbf, target_mtbf: target, unit }) {
-  const figure = mtbf.value ? rounded(mtbf.value) : mtbf.low ? `over ${rounded(mtbf.low)}` : null;
-  return [
-    figure ? `${figure} ${spaced(unit)}` : NONE,
-    h("small", target ? `Target ${number(target)}` : "No target"),
-  ];
+/** The MTBF where it has a target, and otherwise the failure rate. */
+function measuredCell({ mtbf, target_mtbf: target, rate = null, baseline_rate: before = null, unit }) {
+  if (target !== null) {
+    const figure = mtbf.value ? rounded(mtbf.value) : mtbf.low ? `Over ${rounded(mtbf.low)}` : NONE;
+    return [figure, h("small", `${spaced(unit)} per new fault; target ${number(target)}`)];
+  }
+  if (rate === null) return NONE;
+  const scale = scaleOf(rate, before);
+  const against = before === null ? "" : `; baseline ${rounded(before * scale)}`;
+  return [rounded(rate * scale), h("small", `failures ${per(scale, unit)}${against}`)];
 }
 
-/** Products count in different units, so it is the share of the target that compares. */
-function againstTarget({ mtbf, target_mtbf: target }) {
+/** Products count in different units, so it is the ratio to the target or the baseline that compares. */
+function headroom({ mtbf, target_mtbf: target, rate, baseline_rate: before }) {
+  if (target === null) return rate && before ? before / rate : null;
   const value = mtbf.value ?? mtbf.low;
-  return value && target ? value / target : null;
+  return value ? value / target : null;
 }

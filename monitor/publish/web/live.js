@@ -1,10 +1,13 @@
 // The page as the monitor serves it: it follows the API, and shows no verdict that it cannot vouch for.
 
-import { hasToken, setToken } from "./api.js";
+import { actionsOn } from "./actions.js";
+import { monitorTime, readToken } from "./api.js";
 import { ChartFeed } from "./chart-feed.js";
+import { redrawDialog } from "./dialog.js";
 import { h, show } from "./dom.js";
 import { Feed } from "./feed.js";
 import { fleetView } from "./fleet.js";
+import { HistoryFeed } from "./history-feed.js";
 import { loading, missing, tokenForm, unreadable, welcome } from "./notices.js";
 import { releaseView } from "./release.js";
 import { namedRelease, queryOf } from "./route.js";
@@ -14,7 +17,11 @@ import { clock } from "./words.js";
 const BLINK = 500;
 
 const fleet = new Feed("view=summary", render);
-let feed, charts, shownState;
+const actions = actionsOn(
+  () => vouched(feed)?.[0],
+  () => feed.refresh(),
+);
+let feed, charts, history, shownState;
 // While a new address waits a blink for its answer, the old view stays, which spares a flash of "Loading".
 let switching = 0;
 
@@ -22,6 +29,7 @@ async function follow() {
   const release = namedRelease();
   feed = release ? new Feed(queryOf(release), render) : fleet;
   charts = new ChartFeed(render);
+  history = new HistoryFeed(render);
   switching += 1;
   await Promise.race([feed.refresh(), new Promise((resolve) => setTimeout(resolve, BLINK))]);
   switching -= 1;
@@ -40,18 +48,19 @@ function render() {
   if (switching) return;
   shownState = stateOf(feed);
   const { releases, current, problem, locked } = feed;
-  const time = clock(feed.asOf / 1000);
+  const time = clock(monitorTime(feed.asOf));
   const status = current ? `Live · ${time}` : locked ? "Locked" : problem ? "Not current" : "Connecting";
-  const advice = releases?.length
+  const consequence = releases?.length
     ? `No verdict is shown until it is back. The figures are from ${time}.`
     : "The page keeps trying.";
-  show(document.getElementById("status"), h(current ? "span.dot.ready" : "span.dot.unknown"), status);
+  show(document.getElementById("status"), h(current ? "span.dot.ship" : "span.dot.unknown"), status);
   show(
     document.getElementById("alert"),
-    !locked && problem && h("p.callout.bad", h("b", problem), " ", advice),
+    !locked && problem && h("p.callout.bad", h("b", problem), " ", consequence),
   );
   try {
-    present(locked ? tokenForm(hasToken(), unlock) : content(feed));
+    present(locked ? tokenForm(Boolean(readToken.value), unlock) : content(feed));
+    redrawDialog();
   } catch (error) {
     // Left as it was, the page would go on showing the verdict before this one.
     console.error(error);
@@ -63,24 +72,28 @@ function content({ releases, current, problem }) {
   const named = namedRelease();
   if (!releases) return !problem && loading();
   if (!releases.length) return named ? missing(named) : welcome();
-  const shown = current ? releases : releases.map(withdrawn);
-  const now = Date.now() / 1000;
+  const shown = vouched(feed);
+  const now = monitorTime();
   if (!named) return fleetView(shown, { now, render });
-  if (current) charts.follow(shown[0]);
-  return releaseView({ ...shown[0], ...charts.detail }, { now, back: fleetLink(), render });
+  if (current) for (const more of [charts, history]) more.follow(shown[0]);
+  const release = { ...shown[0], ...charts.detail, ...history.detail };
+  return releaseView(release, { now, actions, back: fleetLink(), render });
 }
 
+const vouched = ({ releases, current }) => (current ? releases : releases?.map(withdrawn));
+
 function withdrawn(release) {
-  const reason = "There is no current answer from the monitor.";
+  const last = release.advice === "stop" ? " Its last advice was to stop." : "";
+  const reason = `There is no current answer from the monitor.${last}`;
   const checks = release.checks?.map((check) => ({ ...check, met: null, reason: "" }));
   const rules = Object.fromEntries(
     Object.entries(release.rules ?? {}).map(([name, rule]) => [name, { ...rule, met: null, reason }]),
   );
-  return { ...release, verdict: "unknown", reason, checks, rules, withdrawn: true };
+  return { ...release, verdict: "unknown", advice: "wait", reason, checks, rules, withdrawn: true };
 }
 
 function unlock(token) {
-  setToken(token);
+  readToken.value = token;
   feed.refresh();
 }
 

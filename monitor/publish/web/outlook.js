@@ -1,48 +1,130 @@
 // When a release will be ready, and what to expect of it, in plain words.
 
 import { h } from "./dom.js";
-import { facts } from "./parts.js";
-import { NONE, about, amount, between, day, duration, expected, number, rounded, upcoming } from "./words.js";
+import { facts, standing } from "./parts.js";
+import { linkTo } from "./route.js";
+import {
+  NONE,
+  about,
+  amount,
+  between,
+  day,
+  duration,
+  expected,
+  number,
+  per,
+  rounded,
+  scaleOf,
+  spaced,
+  upcoming,
+} from "./words.js";
 
 const COMPARISONS = { better: "Better", worse: "Worse", too_early: "Too early to tell" };
+const BASELINES = {
+  pinned: "Named by the policy",
+  shipped: "The last one shipped",
+  concurrent: "The older release in use",
+};
 
+/** The few figures that the release's criteria turn on. */
 export function tiles(release, now) {
+  const growth = release.target_mtbf !== null;
   const shown = [
-    ["Ready when", when(release, now)],
+    ["Ready when", standing(release) === "wait" && when(release, now)],
     ["Planned date", plan(release, now)],
-    ["Use per new fault (MTBF)", mtbf(release)],
-    ["Against the last shipped", comparison(release)],
-  ];
-  return h(
-    "div.tiles",
-    shown
-      .filter(([, tile]) => tile)
-      .map(([title, { value, detail, bad }]) =>
-        h(
-          "section.card.tile",
-          { "data-key": title },
-          h("h2", title),
-          h(bad ? "p.value.late" : "p.value", value),
-          h("p.quiet", detail),
-        ),
-      ),
-  );
+    ["Failures", ownRate(release)],
+    ["Baseline", baselineRate(release)],
+    ["Against the limit", limit(release)],
+    ["Use per new fault (MTBF)", growth && mtbf(release)],
+    ["New faults against the last shipped", growth && comparison(release)],
+  ].filter(([, tile]) => tile);
+  const tile = ([title, { value, unit, detail, bad }]) =>
+    h(
+      "section.tile",
+      { "data-key": title },
+      h("h3", title),
+      h("p.value", h(bad ? "b.late" : "b", value), unit && ` ${unit}`),
+      h("p.quiet", detail),
+    );
+  return shown.length > 0 && h("div.tiles", shown.map(tile));
+}
+
+function ownRate({ comparison, unit }) {
+  if (!comparison?.baseline || comparison.rate === null) return null;
+  const { rate, baseline_rate: before, ratio, tolerance } = comparison;
+  const scale = scaleOf(rate, before);
+  const range = between(ratio, (times) => times.toFixed(2));
+  const times =
+    ratio.value !== null &&
+    `${ratio.value.toFixed(2)} times the baseline’s${range ? ` (the evidence allows ${range})` : ""}. `;
+  return {
+    value: rounded(rate * scale),
+    unit: per(scale, unit),
+    detail: [times, `${number(tolerance)} times is too much.`],
+    bad: comparison.outcome === "worse",
+  };
+}
+
+function baselineRate({ comparison, product, unit }) {
+  if (!comparison?.baseline || comparison.baseline_rate === null) return null;
+  const { baseline, rate, baseline_rate: before, periods } = comparison;
+  const scale = scaleOf(rate, before);
+  const name = baseline.stage === "default" ? baseline.release : `${baseline.release} (${baseline.stage})`;
+  return {
+    value: rounded(before * scale),
+    unit: per(scale, unit),
+    detail: [
+      h("a", { href: linkTo({ product, ...baseline }) }, name),
+      `. ${BASELINES[baseline.chosen]}, ${periods === "past" ? "over its own past" : "over the same periods"}.`,
+    ],
+  };
+}
+
+function limit({ failure_rate: rate, unit }) {
+  if (!rate) return null;
+  const scale = scaleOf(rate.limit);
+  const write = (value) => rounded(value * scale);
+  const range = between(rate, write);
+  return {
+    value: rate.value === null ? NONE : write(rate.value),
+    unit: rate.value !== null && per(scale, unit),
+    detail: `The limit is ${write(rate.limit)}.${range ? ` The evidence allows ${range}.` : ""}`,
+    bad: rate.outcome === "over",
+  };
 }
 
 /** A date is only promised where nothing but the MTBF holds the release. */
-export const heldOtherwise = ({ checks }) =>
-  checks.some(({ name, met }) => met === false && name !== "mtbf");
+export const heldOtherwise = ({ checks }) => checks.some(({ name, met }) => met === false && name !== "mtbf");
 
 function when(release, now) {
+  const { comparison, failure_rate, checks, unit } = release;
+  const criteria = Object.entries({ comparison: comparison?.mode === "require" && comparison, failure_rate });
+  const undecided = new Map(criteria.filter(([, criterion]) => criterion?.outcome === "undecided"));
+  const others = checks.filter(({ name, met }) => met === false && !undecided.has(name));
+  if (release.target_mtbf !== null && (others.length || !undecided.size))
+    return whenTargetIsMet(release, now);
+  if (others.length || !undecided.size)
+    return { value: "No date yet", detail: "First see to the check that holds it back." };
+  const longest = (name) => {
+    const all = [...undecided.values()].map((criterion) => criterion[name]);
+    return all.includes(null) ? null : Math.max(...all);
+  };
+  const [exposure, seconds] = [longest("more_exposure"), longest("more_seconds")];
+  if (exposure === null)
+    return { value: "No forecast yet", detail: "The evidence so far does not say how long it takes." };
+  const detail = "if it goes on as it has.";
+  return seconds === null
+    ? { value: `In ${about(exposure, unit)}`, detail: `Of further use, ${detail}` }
+    : { value: `In about ${duration(seconds)}`, detail: `After ${about(exposure, unit)} more, ${detail}` };
+}
+
+function whenTargetIsMet(release, now) {
   const { exposure, time, chance } = release.ready_forecast;
-  if (release.verdict === "ready") return { value: "Now", detail: "Every check passes." };
-  if (release.verdict === "unknown")
-    return { value: "Cannot tell", detail: "There is no date without a verdict." };
   if (heldOtherwise(release)) {
     const also = exposure.median
       ? ` The target also takes about ${about(exposure.median, release.unit)} more.`
       : "";
-    return { value: "No date yet", detail: `First see to what holds it back in the checklist.${also}` };
+    return { value: "No date yet", detail: `Another check holds it back.${also}` };
   }
   if (chance === null) return { value: "No forecast yet", detail: exposure.reason };
   if (exposure.median === null) return { value: "Not on this trend", detail: exposure.reason, bad: true };
@@ -87,9 +169,13 @@ function plan(release, now) {
 }
 
 function mtbf({ mtbf, target_mtbf: target, unit }) {
-  const goal = target === null ? "No target is set." : `The target is ${number(target)}.`;
+  const goal = `The target is ${number(target)}.`;
   if (mtbf.value)
-    return { value: about(mtbf.value, unit), detail: `${goal} The evidence allows ${between(mtbf)}.` };
+    return {
+      value: rounded(mtbf.value),
+      unit: spaced(unit),
+      detail: `${goal} The evidence allows ${between(mtbf)}.`,
+    };
   return { value: mtbf.low ? `Over ${about(mtbf.low, unit)}` : NONE, detail: `${goal} ${mtbf.reason ?? ""}` };
 }
 
@@ -107,6 +193,7 @@ export function outlookCard(release) {
   const { exposure, unit, faults, failures, open_faults: open } = release;
   return h(
     "section.card.outlook",
+    { "data-key": "outlook" },
     h("h2", "Outlook"),
     h("p", release.outlook),
     !release.estimates_current &&

@@ -1,20 +1,30 @@
 // The pieces that several views are made of.
 
 import { h } from "./dom.js";
-import { capital, spaced } from "./words.js";
+import { drawPlots } from "./plot.js";
+import { capital } from "./words.js";
 
-export const VERDICTS = ["ready", "not_ready", "unknown"];
+/** The advice, or "unknown" for a wait without a verdict: that one needs a person rather than time. */
+export const standing = ({ advice, verdict }) =>
+  advice === "wait" && verdict === "unknown" ? "unknown" : advice;
 
-export const verdictName = (verdict) => capital(spaced(verdict));
+/** Each tone has its own shape and sign, so that colour is never the only difference. */
+export const mark = (tone) => h(`span.mark.${tone}`, { "aria-hidden": "true" });
 
-/** A tick, a cross or a question mark, so that colour is never the only sign. */
-export const mark = (verdict) => h(`span.mark.${verdict}`, { "aria-hidden": "true" });
+export const badge = (tone, text = capital(tone)) => h(`span.badge.${tone}`, mark(tone), text);
 
-export const badge = (verdict, text = verdictName(verdict)) =>
-  h(`span.badge.${verdict}`, mark(verdict), text);
+/** The look of a rule, whose `met` is null where it cannot be judged. */
+export const toneOf = (met) => (met === null ? "unknown" : met ? "ship" : "wait");
 
-/** The look of a check or a rule, whose `met` is null where it cannot be judged. */
-export const toneOf = (met) => (met === null ? "unknown" : met ? "ready" : "not_ready");
+/** A card that opens on a click. `gist` is what it says while closed. */
+export function fold(title, gist, ...content) {
+  return h(
+    "details.card.fold",
+    { "data-key": title, ontoggle: drawPlots },
+    h("summary", h("h2", title), h("span.quiet", gist)),
+    content,
+  );
+}
 
 export function tags(release) {
   return [

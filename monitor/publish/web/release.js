@@ -1,50 +1,46 @@
-// One release: ready or not, why, and when. The statistics are one click further.
+// One release: what to do, the faults behind that, and the evidence. The statistics are one click further.
 
+import { answerCard } from "./advice.js";
 import { basis } from "./basis.js";
 import { h } from "./dom.js";
-import { faultsCard } from "./faults.js";
+import { faultsCard, listedFaults } from "./faults.js";
 import { faultsFigure, mtbfFigure, trendFigure } from "./figures.js";
-import { outlookCard, tiles } from "./outlook.js";
-import { copyButton, mark, tags, toneOf, verdictName } from "./parts.js";
+import { adviceSince, historyCard } from "./history.js";
+import { outlookCard } from "./outlook.js";
+import { copyButton, fold, tags } from "./parts.js";
+import { ratesFigure } from "./rates.js";
 import { modelsCard, rulesCard } from "./statistics.js";
-import { capital, nameOf, spaced } from "./words.js";
+import { nameOf } from "./words.js";
 
-const CHECKS = {
-  input: "Input",
-  blocking: "Blocking faults",
-  repeats: "Repeats of known faults",
-  mtbf: "Rate of new faults",
-  rules: "Required rules",
-};
-const OUTCOMES = {
-  ready: "passes",
-  caution: "passes with a warning",
-  not_ready: "holds it back",
-  unknown: "not judged",
-};
-
-/** `now` is the time where a monitor is behind the page, `back` links to the fleet, `render` redraws. */
-export function releaseView(release, { now = null, back, render }) {
+/**
+ * `back` links to the fleet, and `render` redraws. Where a monitor is behind the page, `now` is its time and
+ * `actions` makes the buttons.
+ */
+export function releaseView(release, { now = null, actions = null, back, render }) {
   const live = now !== null;
+  const { charts, background } = arranged(release);
+  const faults = faultsCard(release, actions, render);
   return [
     back && h("a.back", { href: back }, "All releases"),
     h(
       "div.heading",
       h("h1", nameOf(release)),
       h("div.tags", tags(release)),
-      live && copyButton("Copy link", location.href),
+      live && h("div.actions", copyButton("Copy link", location.href), actions.stateButtons(release)),
     ),
     release.note && h("p.note", release.note),
-    verdictCard(release),
+    answerCard(release, now, adviceSince(release)),
     h(
       release.withdrawn ? "div.evidence.outdated" : "div.evidence",
-      !release.withdrawn && tiles(release, now),
-      release.exposure > 0 && [
-        h("div.pair", faultsFigure(release), mtbfFigure(release)),
-        h("div.pair", outlookCard(release), trendFigure(release)),
-      ],
+      listedFaults(release).length ? h("div.board", faults, charts) : [faults, h("div.board", charts)],
       release.charts?.problems.map((problem) => h("p.callout", problem)),
-      faultsCard(release, live, render),
+      historyCard(release, actions, render),
+      background.length > 0 &&
+        fold(
+          "New faults over time",
+          "No mtbf is set, so these charts decide nothing",
+          h("div.board", background),
+        ),
       basis(release, !live),
       rulesCard(release),
       modelsCard(release),
@@ -52,34 +48,22 @@ export function releaseView(release, { now = null, back, render }) {
   ];
 }
 
-function verdictCard({ verdict, reason, checks, strays }) {
-  return h(
-    `section.card.answer.${verdict}`,
-    h(
-      "div.lead",
-      h("h2.verdict", { "aria-live": "polite" }, mark(verdict), verdictName(verdict)),
-      h("p.reason", reason),
-    ),
-    h(
-      "ul.checks",
-      { "aria-label": "Checklist" },
-      checks.map((one) => check(one, strays)),
-    ),
-  );
+/** The charts in the order in which they bear on the advice, and those that do not bear on it. */
+function arranged(release) {
+  if (!release.exposure) return { charts: [], background: [] };
+  const growth = [faultsFigure, mtbfFigure, outlookCard, trendFigure].map((card) => card(release));
+  // A table without dates has no time to draw along.
+  if (release.last_time === null) return { charts: growth, background: [] };
+  const rates = ratesFigure(release);
+  if (release.target_mtbf === null) return { charts: [rates], background: growth };
+  const [found, mtbf, ...rest] = growth;
+  return {
+    charts: growthLeads(release) ? [found, mtbf, rates, ...rest] : [rates, ...growth],
+    background: [],
+  };
 }
 
-function check({ name, met, reason }, strays) {
-  // The policy may let stray failures pass, but they must not look like a clean bill.
-  const tone = name === "input" && met && strays > 0 ? "caution" : toneOf(met);
-  return h(
-    `li.${tone}`,
-    { "data-key": name },
-    mark(tone),
-    h(
-      "div",
-      h("b", CHECKS[name] ?? capital(spaced(name))),
-      h("span.outcome", ` ${OUTCOMES[tone]}`),
-      h("p", reason),
-    ),
-  );
+function growthLeads({ comparison, failure_rate: failureRate, checks }) {
+  const failing = checks.some(({ name, met }) => met === false && ["repeats", "comparison"].includes(name));
+  return comparison?.mode !== "require" && !failureRate && !failing;
 }

@@ -2,18 +2,8 @@
 
 import { h } from "./dom.js";
 import { uPlotFigure } from "./figures.js";
-import { badge, facts, table, toneOf } from "./parts.js";
-import { drawPlots } from "./plot.js";
+import { badge, facts, fold, table, toneOf } from "./parts.js";
 import { amount, between, capital, number, percent, rounded, spaced, tenths } from "./words.js";
-
-function fold(title, gist, ...content) {
-  return h(
-    "details.card.fold",
-    { "data-key": title, ontoggle: drawPlots },
-    h("summary", h("h2", title), h("span.quiet", gist)),
-    content,
-  );
-}
 
 const listed = (values) =>
   Object.entries(values)

@@ -30,6 +30,17 @@ export function amount(value, unit) {
 
 export const about = (value, unit) => amount(Number(value.toPrecision(3)), unit);
 
+/** How much use to give failure rates for, so that the largest of `rates` reads well: 1, 1,000, 1,000,000… */
+export function scaleOf(...rates) {
+  const largest = Math.max(...rates.map((rate) => rate ?? 0));
+  return largest > 0 ? 1000 ** Math.max(0, Math.ceil(Math.log10(0.1 / largest) / 3)) : 1000;
+}
+
+/** "per 1,000 requests", or "per hour". */
+export const per = (scale, unit) => `per ${amount(scale, unit).replace(/^1 /, "")}`;
+
+export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most)}…` : text);
+
 /** A null bound is unbounded. */
 export function between({ low, high }, write = rounded) {
   if (low === null) return high === null ? null : `up to ${write(high)}`;

@@ -1,0 +1,106 @@
+// Ship, wait or stop: the card that gives the answer, its reason and the checks behind it.
+
+import { h } from "./dom.js";
+import { tiles } from "./outlook.js";
+import { mark, standing } from "./parts.js";
+import { capital, moment, spaced } from "./words.js";
+
+const CHECKS = {
+  input: "Input",
+  comparison: "Against the baseline",
+  failure_rate: "Failure rate",
+  blocking: "Blocking faults",
+  repeats: "Repeats of known faults",
+  mtbf: "Rate of new faults",
+  rules: "Required rules",
+};
+// The most pressing first.
+const OUTCOMES = {
+  stop: "stops it",
+  wait: "holds it back",
+  caution: "passes with a warning",
+  unknown: "not judged",
+  ship: "passes",
+};
+const MEANINGS = {
+  testing: {
+    ship: "Ready: every check passes.",
+    wait: "Not ready yet.",
+    stop: "Not ready, and waiting will not help.",
+    unknown: "No verdict, so do not ship yet.",
+  },
+  shipped: {
+    ship: "It has shipped, and every check passes.",
+    wait: "It has shipped, but not every check passes.",
+    stop: "It has shipped. Consider rolling it back.",
+    unknown: "It has shipped. There is no verdict on it.",
+  },
+};
+
+/** `since` is when the advice last changed, if that is known. */
+export function answerCard(release, now, since) {
+  const tone = standing(release);
+  const meaning = MEANINGS[release.state]?.[tone] ?? "It is retired, so there is nothing to do.";
+  return h(
+    `section.card.answer.${tone}`,
+    h(
+      "div.banner",
+      h("h2.verdict", { "aria-live": "polite" }, mark(tone), capital(tone)),
+      h("p.meaning", meaning),
+      since && h("p.since", "Since ", h("time", moment(since))),
+    ),
+    h("div.why", h("p.reason", release.reason), !release.withdrawn && tiles(release, now)),
+    checklist(release, now === null),
+  );
+}
+
+/** Folded to a line of names. A check that holds the release for a further reason is spelled out below. */
+function checklist(release, open) {
+  const order = Object.keys(OUTCOMES);
+  const checks = release.checks
+    .map((check) => ({ ...check, tone: toneOfCheck(check, release) }))
+    .sort((a, b) => order.indexOf(a.tone) - order.indexOf(b.tone));
+  const untold = checks.filter(
+    ({ tone, reason }) =>
+      !["ship", "unknown"].includes(tone) && !release.reason.includes(reason.slice(0, -1)),
+  );
+  const name = ({ name }) => CHECKS[name] ?? capital(spaced(name));
+  const chip = (check) =>
+    h(
+      `span.chip.${check.tone}`,
+      { "data-key": check.name },
+      mark(check.tone),
+      name(check),
+      h("span.unseen", ` ${OUTCOMES[check.tone]}. `),
+    );
+  const row = (check) =>
+    h(
+      `li.${check.tone}`,
+      { "data-key": check.name },
+      mark(check.tone),
+      h("div", h("b", name(check)), h("span.outcome", ` ${OUTCOMES[check.tone]}`), h("p", check.reason)),
+    );
+  return [
+    h(
+      "details.checklist",
+      { open },
+      h("summary", h("b", "Checks"), checks.map(chip)),
+      h("ul.checks", { "aria-label": "Checklist" }, checks.map(row)),
+    ),
+    untold.length > 0 && h("ul.untold", { "aria-label": "What else holds it back" }, untold.map(row)),
+  ];
+}
+
+function toneOfCheck({ name, met }, release) {
+  if (met === null) return "unknown";
+  // The policy may let stray failures pass, but they must not look like a clean bill.
+  if (met) return name === "input" && release.strays > 0 ? "caution" : "ship";
+  const stops = {
+    blocking: true,
+    comparison: release.comparison?.outcome === "worse",
+    failure_rate: release.failure_rate?.outcome === "over",
+    repeats: release.regression,
+    mtbf: release.regression,
+  };
+  return release.advice === "stop" && stops[name] ? "stop" : "wait";
+}

@@ -1,0 +1,30 @@
+// A release's history. It is asked for when the release's standing changes, and every few seconds besides.
+
+import { ask } from "./api.js";
+import { queryOf } from "./route.js";
+
+const EVERY = 8_000;
+
+export class HistoryFeed {
+  /** `changes` once they have come, and `historyProblem` while they cannot be had. */
+  detail = {};
+
+  #changed;
+  #seen = null;
+  #asked = 0;
+  #busy = false;
+
+  constructor(changed) {
+    this.#changed = changed;
+  }
+
+  async follow(release) {
+    const state = JSON.stringify([release.verdict, release.advice, release.state, release.open_faults]);
+    if (this.#busy || (state === this.#seen && Math.abs(Date.now() - this.#asked) < EVERY)) return;
+    [this.#busy, this.#seen, this.#asked] = [true, state, Date.now()];
+    const { changes = this.detail.changes, problem } = await ask(queryOf(release), "history");
+    this.detail = { changes, historyProblem: problem };
+    this.#busy = false;
+    this.#changed();
+  }
+}

@@ -1,0 +1,95 @@
+// The first chart: how often a release fails over time, beside its baseline.
+
+import { BLUE, GREY, RED, figure, key } from "./figures.js";
+import { plot } from "./plot.js";
+import { per, scaleOf } from "./words.js";
+
+const LIMIT = "#d98a1f";
+
+// Plotly reads a time without a zone as it stands, so the axis is in UTC wherever the reader is.
+const plotted = (seconds) => new Date(seconds * 1000).toISOString().slice(0, -1);
+
+export function ratesFigure(release) {
+  const { comparison, failure_rate: failureRate, unit } = release;
+  const scale = scaleOf(
+    ...(comparison?.rate == null
+      ? [release.failures / release.exposure]
+      : [comparison.rate, comparison.baseline_rate]),
+  );
+  const title = `Failures ${per(scale, unit)}`;
+  return figure(release, title, caption(comparison), ({ rates }) => {
+    if (!rates) return "There is nothing to draw yet.";
+    const own = steps(rates.edges, rates.release, scale);
+    const before = rates.baseline && steps(rates.edges, rates.baseline, scale);
+    const span = [rates.edges[0], rates.edges.at(-1)].map(plotted);
+    const level = (rate, name, color) => ({
+      x: span,
+      y: [rate * scale, rate * scale],
+      mode: "lines",
+      line: { color, width: 1.5, dash: "dash" },
+      hovertemplate: `${name}: %{y}<extra></extra>`,
+    });
+    const past = comparison?.periods === "past" && comparison.baseline_rate !== null;
+    const drawn = before?.y.some((rate) => rate !== null);
+    const color = release.advice === "stop" ? RED : BLUE;
+    const traces = [
+      drawn && { ...trace(before, "Baseline", { color: GREY, width: 1.5 }), ...shaded(before) },
+      past && level(comparison.baseline_rate, "The baseline’s past", GREY),
+      failureRate && level(failureRate.limit, "Limit", LIMIT),
+      trace(own, "This release", { color, width: 2.5 }),
+    ].filter(Boolean);
+    const top = Math.max(...traces.flatMap(({ y }) => y)) || 1;
+    const layout = {
+      xaxis: { type: "date", range: span, nticks: 6, hoverformat: "%Y-%m-%d %H:%M" },
+      yaxis: { range: [-0.02 * top, 1.1 * top], nticks: 6 },
+    };
+    const name = comparison?.baseline?.release;
+    return {
+      plot: plot("rates", `${title} over time${drawn ? ", beside the baseline’s" : ""}.`, traces, layout),
+      axis: "Time, in UTC",
+      keys: [
+        key("This release", color),
+        drawn && key(`Baseline: ${name}`, GREY, "area"),
+        past && key(`Past average of ${name}`, GREY, "dashed"),
+        failureRate && key("Limit", LIMIT, "dashed"),
+      ],
+    };
+  });
+}
+
+function caption(comparison) {
+  if (!comparison?.baseline) return "Lower is better. There is no baseline to compare with.";
+  return comparison.periods === "past"
+    ? "Lower is better. The baseline did not run at the same time, so its past stands in."
+    : "Lower is better. A rise in both releases is a shared outage, and blames neither.";
+}
+
+/** A level stretch for each period. A period without use is a gap, never a rate of zero. */
+function steps(edges, { failures, exposure }, scale) {
+  const points = exposure.flatMap((used, period) =>
+    [edges[period], edges[period + 1]].map((time) => ({
+      x: plotted(time),
+      y: used > 0 ? (scale * failures[period]) / used : null,
+      counts: [failures[period], used],
+    })),
+  );
+  return {
+    x: points.map(({ x }) => x),
+    y: points.map(({ y }) => y),
+    customdata: points.map(({ counts }) => counts),
+  };
+}
+
+const trace = (points, name, line) => ({
+  ...points,
+  mode: "lines",
+  line,
+  hovertemplate: `${name}: %{y}<br>%{customdata[0]:,.0f} failures in %{customdata[1]:,.4~r}<br>%{x}<extra></extra>`,
+});
+
+// Plotly would fill across a gap, as if the baseline had run there.
+function shaded({ y }) {
+  const used = y.map((rate) => rate !== null);
+  const unbroken = !used.slice(used.indexOf(true), used.lastIndexOf(true)).includes(false);
+  return unbroken ? { fill: "tozeroy", fillcolor: `${GREY}33` } : {};
+}
