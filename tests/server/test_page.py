@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import time
 
 import pytest
 
@@ -26,6 +27,17 @@ def test_the_page_and_all_that_it_names_need_no_token(monitor):
 def test_the_page_may_run_only_its_own_scripts(monitor):
     policy = monitor.get("/").headers["Content-Security-Policy"].split("; ")
     assert {"default-src 'none'", "script-src 'self'", "connect-src 'self'"} <= set(policy)
+
+
+def test_only_its_own_origin_may_frame_the_page(monitor):
+    headers = monitor.get("/").headers
+    assert "frame-ancestors 'self'" in headers["Content-Security-Policy"]
+    assert headers["X-Frame-Options"] == "SAMEORIGIN"
+
+
+def test_the_clock_needs_no_token_and_is_finer_than_a_second(monitor):
+    before = time.time()
+    assert before <= monitor.get("/api/v1/clock").json()["time"] <= time.time()
 
 
 def test_plotly_comes_compressed_and_is_not_sent_twice(monitor):

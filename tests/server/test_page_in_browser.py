@@ -34,6 +34,7 @@ def browser():
 @pytest.fixture(scope="module")
 def monitor(tmp_path_factory):
     odd = {"product": AWKWARD, "stage": AWKWARD}
+    sample = dict.fromkeys(("message", "stack", "route", "trace_id"), AWKWARD)
     with Monitor(tmp_path_factory.mktemp("page"), policy=POLICY) as monitor:
         monitor.send(
             [
@@ -49,7 +50,7 @@ def monitor(tmp_path_factory):
                 event("release", 0, release=f"{AWKWARD} before", state="shipped", **odd),
                 *steady(3, 10_000, first=5, release=AWKWARD, **odd),
                 event("release", 300, release=AWKWARD, unit=AWKWARD, note=AWKWARD, **odd),
-                failure(310, AWKWARD, release=AWKWARD, message=AWKWARD, severity="critical", **odd),
+                failure(310, AWKWARD, release=AWKWARD, severity="critical", **odd, **sample),
             ]
         )
         eventually(lambda: all(one["estimates_current"] for one in monitor.releases()))
@@ -95,14 +96,41 @@ def test_the_fleet_is_searched_filtered_and_sorted_without_the_plotting_library(
     page.goto(monitor.url)
     page.get_by_role("searchbox").press_sequentially("SHOP 1.")
     expect(names(page)).to_have_text(["shop 1.10", "shop 1.9"])
-    expect(page.locator("td.verdict")).to_have_text(["Not ready", "Ready"])
+    expect(page.locator("td.verdict")).to_have_text(["Wait", "Ship"])
     expect(page.locator("td.why").last).to_have_text(monitor.releases(release="1.9")[0]["reason"])
     page.get_by_role("button", name="Release", exact=True).click()
     expect(names(page)).to_have_text(["shop 1.9", "shop 1.10"])
-    page.get_by_role("button", name="Not ready").click()
+    page.get_by_role("button", name="Wait").click()
     page.reload()
     expect(names(page)).to_have_text(["shop 1.10"])
     assert not [url for url in asked if "plotly" in url or not url.startswith(monitor.url)]
+
+
+def test_what_needs_a_person_comes_first_and_a_retired_stop_comes_last(page, monitor):
+    (row,) = monitor.releases(product="quiet", view="summary")
+    standings = {
+        "a": ("not_ready", "stop", "retired"),
+        "b": ("unknown", "wait", "shipped"),
+        "c": ("not_ready", "wait", "testing"),
+        "d": ("ready", "ship", "testing"),
+        "e": ("unknown", "wait", "testing"),
+        "f": ("not_ready", "stop", "shipped"),
+        "g": ("unknown", "stop", "testing"),
+    }
+    rows = [
+        row | {"product": product, "verdict": verdict, "advice": advice, "state": state}
+        for product, (verdict, advice, state) in standings.items()
+    ]
+    page.route(API, lambda route: route.fulfill(json={"releases": rows}))
+    page.goto(monitor.url)
+    expect(names(page)).to_have_text([f"{product} 1.0" for product in "gfedcba"])
+    expect(page.locator("td.verdict")).to_have_text(
+        ["Stop", "Stop", "Unknown", "Ship", "Wait", "Unknown", "Stop"]
+    )
+    page.get_by_role("button", name="Stop 2").click()
+    expect(names(page)).to_have_text(["g 1.0", "f 1.0"])
+    page.goto(f"{monitor.url}/#verdict=not_ready")
+    expect(names(page)).to_have_text(["f 1.0", "c 1.0", "a 1.0"])
 
 
 def test_a_release_is_reached_read_and_left_by_keyboard(page, monitor):
@@ -112,17 +140,21 @@ def test_a_release_is_reached_read_and_left_by_keyboard(page, monitor):
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     (release,) = monitor.releases(release="1.10")
-    expect(page.locator("h2.verdict")).to_have_text("Not ready")
-    expect(page.locator(".checks p")).to_have_text([check["reason"] for check in release["checks"]])
+    expect(page.locator("h2.verdict")).to_have_text("Wait")
+    page.locator("summary", has_text="Checks").press("Enter")
+    assert sorted(page.locator(".checks p").all_inner_texts()) == sorted(
+        check["reason"] for check in release["checks"]
+    )
     expect(page.locator(".outlook")).to_contain_text(release["outlook"])
     expect(page.locator(".tiles")).to_contain_text(release["previous"]["reason"])
     expect(page.locator(".tiles")).to_contain_text("2026-03-03It has passed.")
     expect(page.locator(".faults code").first).to_have_text("Timeout")
-    expect(page.locator(".plot:has(.js-line)")).to_have_count(3)
+    expect(page.locator(".plot:has(.js-line)")).to_have_count(4)
+    expect(page.locator("figure h2").first).to_have_text("Faults found")
     for title, listed in (("Stopping rules", release["rules"]), ("Growth models", release["models"])):
         page.locator("summary", has_text=title).press("Enter")
         expect(page.get_by_role("region", name=title).locator("tbody tr")).to_have_count(len(listed))
-    expect(page.locator(".plot:has(.js-line)")).to_have_count(4)
+    expect(page.locator(".plot:has(.js-line)")).to_have_count(5)
     page.get_by_role("link", name="All releases").press("Enter")
     expect(names(page)).to_have_text(["shop 1.10"])
     expect(names(page)).to_be_focused()
@@ -164,7 +196,7 @@ def test_ready_is_withdrawn_while_the_monitor_is_down_unwell_or_silent(page, mon
         "slow to answer": lambda route: None,
     }
     for words, outage in outages.items():
-        expect(verdict).to_have_text("Ready")
+        expect(verdict).to_have_text("Ship")
         expect(page.get_by_role("alert")).to_be_empty()
         page.route(API, outage)
         poll(page, OUTDATED)
@@ -177,29 +209,30 @@ def test_ready_is_withdrawn_while_the_monitor_is_down_unwell_or_silent(page, mon
 
 def test_an_answer_that_cannot_be_shown_takes_the_last_verdict_away(page, monitor):
     page.goto(monitor.url)
-    expect(page.locator("td.verdict .ready").first).to_be_visible()
+    expect(page.locator("td.verdict .ship").first).to_be_visible()
     page.route(API, lambda route: route.fulfill(json={"releases": [{"format": "of a later version"}]}))
     poll(page)
     expect(page.locator("h1")).to_have_text("This answer cannot be shown")
-    expect(page.locator("main .ready")).to_have_count(0)
+    expect(page.locator("main .ship")).to_have_count(0)
 
 
-def test_awkward_names_stay_text_and_their_triage_works_as_pasted(page, monitor):
+def test_awkward_names_stay_text_and_can_be_triaged(page, monitor):
     page.goto(monitor.url)
     page.locator("tr", has_text="critical").get_by_role("link").click()
     page.reload()
     expect(page.locator(".plot:has(.js-line)").first).to_be_visible()
     assert page.locator("h1").text_content() == AWKWARD
-    assert page.locator(".faults code").text_content() == AWKWARD
+    assert page.locator(".faults :is(code, pre, .message)").all_text_contents() == [AWKWARD] * 5
     assert f"{AWKWARD} before" in page.locator(".legend").first.text_content()
-    expect(page.locator("main img, main script, .plot a")).to_have_count(0)
-    page.get_by_text("How to triage").click()
-    page.get_by_label("Mark as").select_option("accepted")
-    paste(page)
+    page.get_by_role("button", name="Triage").click()
+    page.get_by_label("Accepted").check()
+    expect(page.locator(":is(main, dialog) :is(img, script), .plot a")).to_have_count(0)
+    page.get_by_role("button", name="Record").click()
+    expect(page.locator(".receipt")).to_contain_text("is marked as accepted")
     (release,) = monitor.releases(product=AWKWARD, release=AWKWARD, view="faults")
     assert [(one["fault"], one["status"]) for one in release["fault_list"]] == [(AWKWARD, "accepted")]
     poll(page)
-    expect(page.locator("h2.verdict")).to_have_text("Ready")
+    expect(page.locator("h2.verdict")).to_have_text("Ship")
 
 
 def test_releases_that_lack_something_look_sensible_on_a_dark_phone(page, monitor):
@@ -240,7 +273,7 @@ def test_the_verdict_stands_while_fits_are_pending_and_charts_fail(page, monitor
     page.route(re.compile("view=detail"), lambda route: route.fulfill(status=503, json={"error": "busy"}))
     page.goto(link(monitor, "shop", "1.10"))
     expect(page.locator("figure").first).to_contain_text("not available. The monitor answered 503: busy.")
-    expect(page.locator("h2.verdict")).to_have_text("Not ready")
+    expect(page.locator("h2.verdict")).to_have_text("Wait")
     expect(page.locator(".tile .value").first).to_have_text("No forecast yet")
 
 

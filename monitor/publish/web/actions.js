@@ -3,6 +3,7 @@
 import { confirmDecision } from "./dialog.js";
 import { h } from "./dom.js";
 import { badge, standing } from "./parts.js";
+import { keyOf } from "./route.js";
 import { capital, nameOf, shortened } from "./words.js";
 
 const STATUSES = {
@@ -54,6 +55,15 @@ export function actionsOn(latest, changed) {
       !release.top_faults.some((open) => open.fault === fault) &&
       button("button", "Reopen", release, reopening(release, fault), { "aria-label": `Reopen ${fault}` }),
   };
+}
+
+/** Whether `release` shows the decision `event`, or null if it is another release. */
+export function reflects(release, event) {
+  if (!release?.top_faults || release.withdrawn || keyOf(release) !== keyOf(event)) return null;
+  if (event.type === "release") return release.state === event.state;
+  const listed = release.top_faults.some(({ fault }) => fault === event.fault);
+  // Only the first few open faults are listed.
+  return event.status === "open" ? listed || release.open_faults > release.top_faults.length : !listed;
 }
 
 function shipping(release) {

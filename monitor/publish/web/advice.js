@@ -60,9 +60,10 @@ function checklist(release, open) {
   const checks = release.checks
     .map((check) => ({ ...check, tone: toneOfCheck(check, release) }))
     .sort((a, b) => order.indexOf(a.tone) - order.indexOf(b.tone));
+  // The verdict's reason may hold a check's as a clause, without its capital and its full stop.
   const untold = checks.filter(
     ({ tone, reason }) =>
-      !["ship", "unknown"].includes(tone) && !release.reason.includes(reason.slice(0, -1)),
+      !["ship", "unknown"].includes(tone) && !release.reason.includes(reason.slice(1, -1)),
   );
   const name = ({ name }) => CHECKS[name] ?? capital(spaced(name));
   const chip = (check) =>

@@ -34,7 +34,7 @@ export async function record(event) {
   // The latest decision wins, so an undo must be later than what it undoes, even by another worker's clock.
   lastDecision = Math.max(clock.body.time, lastDecision + 0.001);
   // Any event shows that its source is alive, so the page must not pass for the default feed.
-  const dated = { ...event, time: lastDecision, source: "relmon-page" };
+  const dated = { ...event, time: lastDecision, source: "web-page" };
   const { body, ...failure } = await call("events", writeToken.value || readToken.value, dated);
   if (failure.problem) return failure;
   return body?.accepted === 1 ? {} : foreign();
@@ -65,5 +65,9 @@ async function call(path, token, posted) {
   const body = await response.json().catch(() => null);
   if (response.ok) return { body };
   const cause = typeof body?.error === "string" ? `: ${body.error}` : "";
-  return { problem: `The monitor answered ${response.status}${cause}.`, locked: response.status === 401 };
+  return {
+    problem: `The monitor answered ${response.status}${cause}.`,
+    locked: response.status === 401,
+    absent: response.status === 404,
+  };
 }

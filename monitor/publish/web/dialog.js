@@ -8,7 +8,12 @@ const author = remembered("relmon author", "localStorage");
 const dialog = document.getElementById("dialog");
 const receipt = document.getElementById("receipt");
 
+const SLOW = 15_000;
+const NO_EFFECT =
+  "It is stored, but does not show. The monitor may be catching up, or a later decision or failure overrides it.";
+
 let open = null;
+let awaited = null;
 
 /**
  * Asks before a decision is recorded.
@@ -105,19 +110,31 @@ async function send(event, note) {
   return { problem: problem && `${problem} This may not have been recorded: try again.` };
 }
 
-function offerUndo({ done, undo, undone }, changed) {
+function offerUndo({ event, done, undo, undone }, changed) {
   const onclick = async () => {
     tell("Undoing…");
     const { problem } = await send(undo, "Undone");
-    tell(problem ?? undone, problem && button);
+    if (problem) return tell(problem, button);
+    tell(undone, null, undo);
     changed();
   };
   const button = undo && h("button", { onclick }, "Undo");
-  tell(done, button);
+  tell(done, button, event);
+}
+
+/** Says so if a decision is stored, and yet `holds(event)` stays false. It is null where that cannot be told. */
+export function checkReceipt(holds) {
+  const held = awaited && holds(awaited.event);
+  if (held === null) return;
+  const overdue = !held && Date.now() - awaited.since > SLOW;
+  show(awaited.remark, overdue && NO_EFFECT);
+  if (held) awaited = null;
 }
 
 /** It stays until it is dismissed: an undo that runs out is no use to someone who is reading a stack trace. */
-function tell(text, button) {
+function tell(text, button, event) {
+  const remark = h("small.error");
+  awaited = event ? { event, remark, since: Date.now() } : null;
   const dismiss = () => {
     receipt.replaceChildren();
     document.querySelector(".view").focus({ preventScroll: true });
@@ -125,7 +142,7 @@ function tell(text, button) {
   const box = h(
     "div.receipt",
     { tabindex: -1 },
-    h("p", text),
+    h("p", text, remark),
     button,
     h("button", { onclick: dismiss }, "Dismiss"),
   );

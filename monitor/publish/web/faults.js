@@ -85,7 +85,7 @@ function entry(fault, release, { actions, open }) {
     h(
       "small",
       counted(failures, "failure"),
-      release.last_time !== null && [", the last at ", h("time", moment(last))],
+      release.last_time !== null && [failures > 1 ? ", the last at " : ", at ", h("time", moment(last))],
     ),
     sample(fault, open),
   );

@@ -29,7 +29,7 @@ const natural = new Intl.Collator("en", { numeric: true }).compare;
 const COLUMNS = [
   { name: "verdict", title: "Advice", cell: (one) => badge(standing(one)), rank: urgency },
   { name: "release", title: "Release", cell: nameCell, rank: (one) => nameOf(one) },
-  { name: "why", title: "Why", cell: (one) => one.reason },
+  { name: "why", title: "Why", cell: (one) => h("p", one.reason) },
   { name: "when", title: "Ready when", cell: whenCell, rank: readyTime },
   { name: "measured", title: "Measured", cell: measuredCell, rank: headroom },
   { name: "faults", title: "Faults", cell: faultsCell, rank: (one) => one.faults },

@@ -22,8 +22,8 @@ export class HistoryFeed {
     const state = JSON.stringify([release.verdict, release.advice, release.state, release.open_faults]);
     if (this.#busy || (state === this.#seen && Math.abs(Date.now() - this.#asked) < EVERY)) return;
     [this.#busy, this.#seen, this.#asked] = [true, state, Date.now()];
-    const { changes = this.detail.changes, problem } = await ask(queryOf(release), "history");
-    this.detail = { changes, historyProblem: problem };
+    const { changes = this.detail.changes, problem, absent } = await ask(queryOf(release), "history");
+    this.detail = { changes, historyProblem: absent ? null : problem };
     this.#busy = false;
     this.#changed();
   }

@@ -1,9 +1,9 @@
 // The page as the monitor serves it: it follows the API, and shows no verdict that it cannot vouch for.
 
-import { actionsOn } from "./actions.js";
+import { actionsOn, reflects } from "./actions.js";
 import { monitorTime, readToken } from "./api.js";
 import { ChartFeed } from "./chart-feed.js";
-import { redrawDialog } from "./dialog.js";
+import { checkReceipt, redrawDialog } from "./dialog.js";
 import { h, show } from "./dom.js";
 import { Feed } from "./feed.js";
 import { fleetView } from "./fleet.js";
@@ -61,6 +61,7 @@ function render() {
   try {
     present(locked ? tokenForm(Boolean(readToken.value), unlock) : content(feed));
     redrawDialog();
+    checkReceipt((event) => reflects(vouched(feed)?.[0], event));
   } catch (error) {
     // Left as it was, the page would go on showing the verdict before this one.
     console.error(error);
