@@ -6,8 +6,10 @@ import base64
 import hashlib
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import zip_longest
 from typing import Any
 
 import orjson
@@ -16,7 +18,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from monitor.assessment import words
 from monitor.assessment.compose import overview
 from monitor.assessment.estimates.fit_input import FitInput
-from monitor.assessment.result import Assessment
+from monitor.assessment.result import Assessment, RatesOverTime
 from monitor.publish.assets import WEB, plotly_script
 from monitor.publish.charts import best_models, charts
 
@@ -25,10 +27,25 @@ _ENTRY = "report.js"
 
 
 def html_report(
-    results: list[tuple[Assessment, FitInput]], files: list[str], notes: list[str], problems: list[str]
+    results: list[tuple[Assessment, FitInput]],
+    files: list[str],
+    notes: list[str],
+    problems: list[str],
+    rates: Sequence[RatesOverTime | None] = (),
 ) -> str:
-    """`notes` say how the `files` were understood, and `problems` what was left out of them."""
-    releases = [_detail(assessment, fit_input) for assessment, fit_input in results]
+    """The report on some releases.
+
+    Args:
+        results: Each release's assessment, with what its charts of new faults are drawn from.
+        files: The names of the input files.
+        notes: How the files were understood.
+        problems: What was left out of them.
+        rates: For each of `results`, its failures over time. Without them that chart is empty.
+
+    Returns:
+        A whole HTML document. For example, `html_report(list(assess_each(releases)), ["a.csv"], [], [])`.
+    """
+    releases = [_detail(*result, over_time) for result, over_time in zip_longest(results, rates)]
     data = {"releases": releases, "overviews": [overview(assessment) for assessment, _ in results]}
     scripts = {
         "imports": _json({"imports": _modules(_ENTRY)}),
@@ -53,11 +70,12 @@ def html_report(
     return page.encode(errors="replace").decode()
 
 
-def _detail(assessment: Assessment, fit_input: FitInput) -> dict[str, Any]:
+def _detail(assessment: Assessment, fit_input: FitInput, rates: RatesOverTime | None) -> dict[str, Any]:
     """What the API gives for `view=detail`. The assessment says which few models are worth fitting again."""
     best = best_models({name: model["aic"] for name, model in assessment["models"].items()})
     narrowed = replace(fit_input, policy=fit_input.policy.model_copy(update={"models": tuple(best)}))
-    return {**assessment, "policy": fit_input.policy.model_dump(mode="json"), "charts": charts(narrowed, {})}
+    drawn = charts(narrowed, {}) | {"rates": rates}
+    return {**assessment, "policy": fit_input.policy.model_dump(mode="json"), "charts": drawn}
 
 
 def _modules(entry: str) -> dict[str, str]:

@@ -41,7 +41,7 @@ def test_verdicts_reasons_policy_and_extent_are_readable_without_javascript(brow
     address, releases = fleet
     with tab(browser, java_script_enabled=False) as page:
         page.goto(address)
-        expect(page.locator(".verdict")).to_have_text(["Not ready", "Ready"])
+        expect(page.locator(".verdict")).to_have_text(["Stop: not ready", "Ship: ready"])
         expect(page.locator(".reason")).to_have_text([one["reason"] for one in releases])
         expect(page.locator("article").first).to_contain_text(AWKWARD)
         expect(page.locator("article").last).to_contain_text("30,000 units, from 2026-03-02 10:00 UTC")
@@ -56,7 +56,7 @@ def test_it_is_the_page_without_a_network_under_a_warning_of_what_was_left_out(b
         asked = []
         page.on("request", lambda sent: asked.append(sent.url))
         page.goto(address)
-        expect(page.locator("td.verdict")).to_have_text(["Not ready", "Ready"])
+        expect(page.locator("td.verdict")).to_have_text(["Stop", "Ship"])
         page.locator("td.release a").first.click()
         expect(page.locator(".reason")).to_have_text(releases[0]["reason"])
         expect(page.locator(".plot:has(.js-line)").first).to_be_visible()
@@ -64,7 +64,7 @@ def test_it_is_the_page_without_a_network_under_a_warning_of_what_was_left_out(b
         expect(page.locator("#problems")).to_be_in_viewport()
         expect(page.locator("#problems li")).to_contain_text("line 8")
         expect(page.get_by_text("confidence", exact=True)).to_be_visible()
-        expect(page.locator("main img, .command")).to_have_count(0)
+        expect(page.locator("main img, .command, .actions, .fault .title button")).to_have_count(0)
         assert {url for url in asked if not url.startswith("data:")} == {address}
 
 

@@ -2,17 +2,16 @@
 
 import { h } from "./dom.js";
 import { facts } from "./parts.js";
-import { amount, moment, number, per, percent, scaleOf } from "./words.js";
+import { amount, failureRate, moment, number, percent } from "./words.js";
 
 export function basis(release, open) {
   const target =
     release.target_mtbf &&
     `${amount(release.target_mtbf, release.unit)} per new fault, with ${percent(release.confidence)} confidence`;
   const { comparison, failure_rate: rate } = release;
-  const scale = scaleOf(rate?.limit);
   const criteria = [
     comparison?.mode === "require" && "no worse than the baseline",
-    rate && `under ${number(rate.limit * scale)} failures ${per(scale, release.unit)}`,
+    rate && `a failure rate under ${failureRate(rate.limit, release.unit)}`,
     target,
   ].filter(Boolean);
   return h(

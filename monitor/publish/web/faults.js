@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { copyButton } from "./parts.js";
 import { keyOf } from "./route.js";
-import { capital, counted, moment, number, per, rounded, scaleOf, shortened } from "./words.js";
+import { capital, counted, moment, number, rateParts, shortened } from "./words.js";
 
 const FIRST = 4;
 const LONGEST_MESSAGE = 240;
@@ -104,7 +104,6 @@ function labels(fault, release) {
 
 function bothRates(fault, { comparison, unit }) {
   if (fault.rate === null || fault.baseline_rate === null) return null;
-  const scale = scaleOf(comparison.rate, comparison.baseline_rate);
   // Every bar has one scale, that of the release's whole rate, so a rare fault looks small.
   const whole = Math.max(comparison.rate, comparison.baseline_rate, fault.rate, fault.baseline_rate) || 1;
   const row = (selector, label, rate) =>
@@ -114,7 +113,7 @@ function bothRates(fault, { comparison, unit }) {
       h(
         "dd",
         h("span.track", rate > 0 && h("span.fill", { style: `width: ${(100 * rate) / whole}%` })),
-        h("span.amount", h("b", rounded(rate * scale)), ` ${per(scale, unit)}`),
+        h("span.amount", h("b", rateParts(rate, unit)[0]), " ", rateParts(rate, unit)[1]),
       ),
     );
   return h(

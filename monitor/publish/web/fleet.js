@@ -12,9 +12,8 @@ import {
   expected,
   nameOf,
   number,
-  per,
+  rateParts,
   rounded,
-  scaleOf,
   spaced,
   upcoming,
 } from "./words.js";
@@ -209,15 +208,15 @@ function faultsCell({ faults, exposure, unit }) {
 }
 
 /** The MTBF where it has a target, and otherwise the failure rate. */
-function measuredCell({ mtbf, target_mtbf: target, rate = null, baseline_rate: before = null, unit }) {
+function measuredCell({ mtbf, target_mtbf: target, rate, baseline_rate: before, unit }) {
   if (target !== null) {
     const figure = mtbf.value ? rounded(mtbf.value) : mtbf.low ? `Over ${rounded(mtbf.low)}` : NONE;
     return [figure, h("small", `${spaced(unit)} per new fault; target ${number(target)}`)];
   }
   if (rate === null) return NONE;
-  const scale = scaleOf(rate, before);
-  const against = before === null ? "" : `; baseline ${rounded(before * scale)}`;
-  return [rounded(rate * scale), h("small", `failures ${per(scale, unit)}${against}`)];
+  const [figure, of] = rateParts(rate, unit);
+  const against = before === null ? "" : `; baseline: ${rateParts(before, unit)[0].toLowerCase()}`;
+  return [figure, h("small", `${rate > 0.5 ? `failures ${of}` : rate ? `${of} fail` : "failed"}${against}`)];
 }
 
 /** Products count in different units, so it is the ratio to the target or the baseline that compares. */

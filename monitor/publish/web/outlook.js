@@ -12,18 +12,18 @@ import {
   duration,
   expected,
   number,
-  per,
+  failureRate,
+  rateParts,
   rounded,
-  scaleOf,
   spaced,
   upcoming,
 } from "./words.js";
 
 const COMPARISONS = { better: "Better", worse: "Worse", too_early: "Too early to tell" };
 const BASELINES = {
-  pinned: "Named by the policy",
-  shipped: "The last one shipped",
-  concurrent: "The older release in use",
+  pinned: "named by the policy",
+  shipped: "the last one shipped",
+  concurrent: "the older release in use",
 };
 
 /** The few figures that the release's criteria turn on. */
@@ -32,9 +32,9 @@ export function tiles(release, now) {
   const shown = [
     ["Ready when", standing(release) === "wait" && when(release, now)],
     ["Planned date", plan(release, now)],
-    ["Failures", ownRate(release)],
-    ["Baseline", baselineRate(release)],
-    ["Against the limit", limit(release)],
+    ["This release fails", ownRate(release)],
+    ["The baseline fails", baselineRate(release)],
+    ["Failure rate at present", limit(release)],
     ["Use per new fault (MTBF)", growth && mtbf(release)],
     ["New faults against the last shipped", growth && comparison(release)],
   ].filter(([, tile]) => tile);
@@ -49,48 +49,42 @@ export function tiles(release, now) {
   return shown.length > 0 && h("div.tiles", shown.map(tile));
 }
 
+function rateTile(rate, unit, detail, bad = false) {
+  const [value, of] = rate === null ? [NONE] : rateParts(rate, unit);
+  return { value, unit: of, detail, bad };
+}
+
 function ownRate({ comparison, unit }) {
   if (!comparison?.baseline || comparison.rate === null) return null;
-  const { rate, baseline_rate: before, ratio, tolerance } = comparison;
-  const scale = scaleOf(rate, before);
-  const range = between(ratio, (times) => times.toFixed(2));
-  const times =
-    ratio.value !== null &&
-    `${ratio.value.toFixed(2)} times the baseline’s${range ? ` (the evidence allows ${range})` : ""}. `;
-  return {
-    value: rounded(rate * scale),
-    unit: per(scale, unit),
-    detail: [times, `${number(tolerance)} times is too much.`],
-    bad: comparison.outcome === "worse",
-  };
+  const { rate, ratio, tolerance, outcome } = comparison;
+  const times = (value) => (value < 10 ? value.toFixed(2) : rounded(value));
+  const range = between(ratio, times);
+  const detail =
+    ratio.value === null
+      ? ratio.reason
+      : `${times(ratio.value)} times the baseline’s rate${range ? ` (the evidence allows ${range})` : ""}. ${number(tolerance)} times is too much.`;
+  return rateTile(rate, unit, detail, outcome === "worse");
 }
 
 function baselineRate({ comparison, product, unit }) {
   if (!comparison?.baseline || comparison.baseline_rate === null) return null;
-  const { baseline, rate, baseline_rate: before, periods } = comparison;
-  const scale = scaleOf(rate, before);
+  const { baseline, periods } = comparison;
   const name = baseline.stage === "default" ? baseline.release : `${baseline.release} (${baseline.stage})`;
-  return {
-    value: rounded(before * scale),
-    unit: per(scale, unit),
-    detail: [
-      h("a", { href: linkTo({ product, ...baseline }) }, name),
-      `. ${BASELINES[baseline.chosen]}, ${periods === "past" ? "over its own past" : "over the same periods"}.`,
-    ],
-  };
+  return rateTile(comparison.baseline_rate, unit, [
+    h("a", { href: linkTo({ product, ...baseline }) }, name),
+    ` is ${BASELINES[baseline.chosen]}. `,
+    periods === "past" ? "This is its past rate." : "This is its rate at the same time.",
+  ]);
 }
 
 function limit({ failure_rate: rate, unit }) {
   if (!rate) return null;
-  const scale = scaleOf(rate.limit);
-  const write = (value) => rounded(value * scale);
-  const range = between(rate, write);
-  return {
-    value: rate.value === null ? NONE : write(rate.value),
-    unit: rate.value !== null && per(scale, unit),
-    detail: `The limit is ${write(rate.limit)}.${range ? ` The evidence allows ${range}.` : ""}`,
-    bad: rate.outcome === "over",
-  };
+  const write = (value) => failureRate(value, unit);
+  const over = rate.outcome === "over";
+  const bound = over
+    ? `It is at least ${write(rate.low)}.`
+    : rate.high && `It may be as high as ${write(rate.high)}.`;
+  return rateTile(rate.value, unit, `The limit is ${write(rate.limit)}. ${bound || ""}`, over);
 }
 
 /** A date is only promised where nothing but the MTBF holds the release. */
@@ -126,6 +120,9 @@ function whenTargetIsMet(release, now) {
       : "";
     return { value: "No date yet", detail: `Another check holds it back.${also}` };
   }
+  // The forecast counts inherited faults as new, which a required comparison does not.
+  if (release.comparison?.mode === "require")
+    return { value: "No forecast", detail: "It needs more use without a new fault." };
   if (chance === null) return { value: "No forecast yet", detail: exposure.reason };
   if (exposure.median === null) return { value: "Not on this trend", detail: exposure.reason, bad: true };
   if (exposure.median === 0) return { value: "Not yet", detail: "Its latest use does not count yet." };

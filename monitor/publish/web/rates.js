@@ -2,20 +2,19 @@
 
 import { BLUE, GREY, RED, figure, key } from "./figures.js";
 import { plot } from "./plot.js";
-import { per, scaleOf } from "./words.js";
+import { per } from "./words.js";
 
 const LIMIT = "#d98a1f";
 
 // Plotly reads a time without a zone as it stands, so the axis is in UTC wherever the reader is.
 const plotted = (seconds) => new Date(seconds * 1000).toISOString().slice(0, -1);
 
+/** How much use to count failures in, so that `rate` reads well on the axis: 1, 1,000, 1,000,000 and so on. */
+const scaleOf = (rate) => (rate > 0 ? 1000 ** Math.max(0, Math.ceil(Math.log10(0.1 / rate) / 3)) : 1000);
+
 export function ratesFigure(release) {
   const { comparison, failure_rate: failureRate, unit } = release;
-  const scale = scaleOf(
-    ...(comparison?.rate == null
-      ? [release.failures / release.exposure]
-      : [comparison.rate, comparison.baseline_rate]),
-  );
+  const scale = scaleOf(release.failures / release.exposure || comparison?.baseline_rate);
   const title = `Failures ${per(scale, unit)}`;
   return figure(release, title, caption(comparison), ({ rates }) => {
     if (!rates) return "There is nothing to draw yet.";
@@ -43,7 +42,7 @@ export function ratesFigure(release) {
       xaxis: { type: "date", range: span, nticks: 6, hoverformat: "%Y-%m-%d %H:%M" },
       yaxis: { range: [-0.02 * top, 1.1 * top], nticks: 6 },
     };
-    const name = comparison?.baseline?.release;
+    const name = (rates.baseline ?? comparison?.baseline)?.release;
     return {
       plot: plot("rates", `${title} over time${drawn ? ", beside the baseline’s" : ""}.`, traces, layout),
       axis: "Time, in UTC",

@@ -30,11 +30,13 @@ export function amount(value, unit) {
 
 export const about = (value, unit) => amount(Number(value.toPrecision(3)), unit);
 
-/** How much use to give failure rates for, so that the largest of `rates` reads well: 1, 1,000, 1,000,000… */
-export function scaleOf(...rates) {
-  const largest = Math.max(...rates.map((rate) => rate ?? 0));
-  return largest > 0 ? 1000 ** Math.max(0, Math.ceil(Math.log10(0.1 / largest) / 3)) : 1000;
+/** Failures per unit of use, as a figure and its unit: "1 in 2,000" and "requests", or "4.2" and "per hour". */
+export function rateParts(rate, unit) {
+  if (rate === 0) return ["None", ""];
+  return rate <= 0.5 ? [`1 in ${rounded(1 / rate)}`, spaced(unit)] : [rounded(rate), per(1, unit)];
 }
+
+export const failureRate = (rate, unit) => (rate === 0 ? "none" : rateParts(rate, unit).join(" "));
 
 /** "per 1,000 requests", or "per hour". */
 export const per = (scale, unit) => `per ${amount(scale, unit).replace(/^1 /, "")}`;
