@@ -133,6 +133,21 @@ def test_what_needs_a_person_comes_first_and_a_retired_stop_comes_last(page, mon
     expect(names(page)).to_have_text(["f 1.0", "c 1.0", "a 1.0"])
 
 
+@pytest.mark.parametrize("button", ["Include retired and idle", "Shipped or retired"])
+def test_releases_on_the_monitors_disk_are_asked_for_only_when_wanted(page, monitor, button):
+    page.route(
+        API, lambda route: route.fulfill(json={"releases": monitor.releases(release="1.9", view="summary")})
+    )
+    page.route(
+        re.compile("unloaded=false"),
+        lambda route: route.fulfill(json={"releases": monitor.releases(product="quiet", view="summary")}),
+    )
+    page.goto(monitor.url)
+    expect(names(page)).to_have_text(["quiet 1.0"])
+    page.get_by_role("button", name=button).click()
+    expect(names(page)).to_have_text(["shop 1.9"])
+
+
 def test_a_release_is_reached_read_and_left_by_keyboard(page, monitor):
     page.goto(f"{monitor.url}/#search=1.10")
     expect(names(page)).to_have_count(1)

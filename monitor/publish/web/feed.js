@@ -20,12 +20,14 @@ export class Feed {
   locked = false;
 
   #query;
+  #lastQuery = null;
   #changed;
   #failure = null;
   #asked = null;
   #answered = 0;
   #rest = EVERY;
 
+  /** `query()` gives the question, which may change. */
   constructor(query, changed) {
     this.#query = query;
     this.#changed = changed;
@@ -44,13 +46,15 @@ export class Feed {
 
   /** Whether it is time to ask again. */
   get due() {
-    return !this.locked && since(this.#answered) > (this.current ? this.#rest : EVERY);
+    const rested = since(this.#answered) > (this.current ? this.#rest : EVERY);
+    return !this.locked && (rested || this.#query() !== this.#lastQuery);
   }
 
   async refresh() {
     if (this.#asked !== null) return;
     this.#asked = Date.now();
-    const { releases, problem = null, locked = false } = await ask(this.#query);
+    this.#lastQuery = this.#query();
+    const { releases, problem = null, locked = false } = await ask(this.#lastQuery);
     if (releases) {
       this.releases = releases;
       this.asOf = this.#asked;

@@ -52,8 +52,11 @@ function urgency(one) {
   return Object.keys(GROUPS).indexOf(groupOf(one));
 }
 
-/** `now` is the time where a monitor is behind the page, and `page` how many rows come at a time. */
-export function fleetView(releases, { now = null, render, page = PAGE }) {
+/**
+ * `now` is the time where a monitor is behind the page, and `page` how many rows come at a time. A `partial`
+ * list may lack retired and long-idle releases.
+ */
+export function fleetView(releases, { now = null, render, page = PAGE, partial = false }) {
   const choices = fleetChoices();
   const change = (changes) => {
     choose(changes);
@@ -112,6 +115,8 @@ export function fleetView(releases, { now = null, render, page = PAGE }) {
         `Showing ${number(rows.length)} of ${counted(releases.length, "release")}`,
       ),
       rows.length < listed.length && h("button", { onclick: more }, "Show more"),
+      partial &&
+        h("button", { onclick: () => change({ idle: "true" }) }, "Include retired and idle releases"),
     ),
   ];
 }

@@ -10,13 +10,14 @@ import { fleetView } from "./fleet.js";
 import { HistoryFeed } from "./history-feed.js";
 import { loading, missing, tokenForm, unreadable, welcome } from "./notices.js";
 import { releaseView } from "./release.js";
-import { namedRelease, queryOf } from "./route.js";
+import { fleetChoices, namedRelease, queryOf } from "./route.js";
 import { fleetLink, present } from "./screen.js";
 import { clock } from "./words.js";
 
 const BLINK = 500;
+const EVERY_RELEASE = "view=summary";
 
-const fleet = new Feed("view=summary", render);
+const fleet = new Feed(fleetQuery, render);
 const actions = actionsOn(
   () => vouched(feed)?.[0],
   () => feed.refresh(),
@@ -24,10 +25,18 @@ const actions = actionsOn(
 let feed, charts, history, shownState;
 // While a new address waits a blink for its answer, the old view stays, which spares a flash of "Loading".
 let switching = 0;
+let noneActive = false;
+
+// Retired and long-idle releases are read from the monitor's disk, so they are asked for only when wanted.
+function fleetQuery() {
+  const { search, show, idle } = fleetChoices();
+  noneActive ||= fleet.releases?.length === 0;
+  return search || show === "done" || idle || noneActive ? EVERY_RELEASE : `${EVERY_RELEASE}&unloaded=false`;
+}
 
 async function follow() {
   const release = namedRelease();
-  feed = release ? new Feed(queryOf(release), render) : fleet;
+  feed = release ? new Feed(() => String(queryOf(release)), render) : fleet;
   charts = new ChartFeed(render);
   history = new HistoryFeed(render);
   switching += 1;
@@ -75,7 +84,7 @@ function content({ releases, current, problem }) {
   if (!releases.length) return named ? missing(named) : welcome();
   const shown = vouched(feed);
   const now = monitorTime();
-  if (!named) return fleetView(shown, { now, render });
+  if (!named) return fleetView(shown, { now, render, partial: fleetQuery() !== EVERY_RELEASE });
   if (current) for (const more of [charts, history]) more.follow(shown[0]);
   const release = { ...shown[0], ...charts.detail, ...history.detail };
   return releaseView(release, { now, actions, back: fleetLink(), render });

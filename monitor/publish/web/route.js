@@ -16,8 +16,8 @@ export function namedRelease() {
 
 /** How the fleet is searched, filtered and sorted. */
 export function fleetChoices() {
-  const { search = "", show = "", verdict = "", sort = "" } = parameters();
-  return { search, show, verdict, sort };
+  const { search = "", show = "", verdict = "", sort = "", idle = "" } = parameters();
+  return { search, show, verdict, sort, idle };
 }
 
 /** Keeps the choices in the address, without an entry in the history for each keystroke. */
