@@ -7,6 +7,8 @@ from pydantic import TypeAdapter
 from monitor.events.types import TYPES
 
 _REQUIRED = ("type", "product", "time")
+# An export goes by `relmon send`, as JSON.
+_SENT = [name for name in TYPES if name != "restore"]
 _SCALARS = {"string": "string", "integer": "long", "number": "double", "boolean": "boolean"}
 # Unix seconds, RFC 3339, or Avro's own timestamp.
 _TIME = ["double", "string", {"type": "long", "logicalType": "timestamp-millis"}]
@@ -16,7 +18,7 @@ def avro_schema() -> dict[str, Any]:
     """The schema that `schemas/event.avsc` holds, made from the event types.
 
     Returns:
-        A record with every field of every type. All but `type`, `product` and `time` default to null, so a
+        A record with the fields of every type. All but `type`, `product` and `time` default to null, so a
         field that is added leaves it compatible in both directions.
 
     Example:
@@ -24,11 +26,11 @@ def avro_schema() -> dict[str, Any]:
         'Event'
     """
     fields: dict[str, dict[str, Any]] = {name: {} for name in _REQUIRED}
-    for kind in TYPES.values():
-        for name, described in TypeAdapter(kind).json_schema()["properties"].items():
-            if not fields.get(name):
+    for kind in _SENT:
+        for name, described in TypeAdapter(TYPES[kind]).json_schema()["properties"].items():
+            if not fields.get(name) and not _is_nested(described):
                 fields[name] = _field(name, described)
-    fields["type"]["type"] = _enum("type", list(TYPES))
+    fields["type"]["type"] = _enum("type", _SENT)
     return {
         "type": "record",
         "name": "Event",
@@ -36,6 +38,11 @@ def avro_schema() -> dict[str, Any]:
         "doc": "One of relmon's events. docs/events.md says which fields each type needs.",
         "fields": list(fields.values()),
     }
+
+
+def _is_nested(described: dict[str, Any]) -> bool:
+    """Such fields are written by relmon's own feeds, and never by a producer."""
+    return any("$ref" in option for option in described.get("anyOf", [described]))
 
 
 def _field(name: str, described: dict[str, Any]) -> dict[str, Any]:

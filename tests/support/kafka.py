@@ -24,7 +24,9 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic, Records
 from tests.support.monitor import ROOT, eventually, free_port
 
 VERSION = "4.2.0"
-USER, PASSWORD = "relmon", "correct-horse-battery"
+USER, PASSWORD, SCOPE = "relmon", "correct-horse-battery", "kafka"
+# The quick compiler alone halves the time to start.
+JAVA = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
 _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>relmon</groupId><artifactId>broker</artifactId><version>0</version>
@@ -93,8 +95,9 @@ def unique(prefix):
 class Broker:
     """One broker with its data in `folder`. As a context manager it starts, and is killed.
 
-    With `secure`, `addresses` also has the listeners TLS, MTLS, SASL and SASLTLS, for USER and PASSWORD;
-    `folder` then holds ca.pem, client.pem and client.key, which is locked with PASSWORD.
+    With `secure`, `addresses` also has the listeners TLS, MTLS, SASL and SASLTLS, for USER and PASSWORD,
+    or an unsigned JWT with SCOPE. `folder` then holds ca.pem, client.pem and client.key,
+    which is locked with PASSWORD.
     """
 
     def __init__(self, folder, secure=False):
@@ -118,9 +121,7 @@ class Broker:
         properties |= self._security() if secure else {}
         self._properties = self.folder / "server.properties"
         self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-        # The quick compiler alone halves the time to start.
-        self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-        self._java += ["-cp", f"{_libraries()}/*"]
+        self._java = [*JAVA, "-cp", f"{_libraries()}/*"]
         cluster = base64.urlsafe_b64encode(b"relmon-test-0001").decode().rstrip("=")
         command = [*self._java, "kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._properties]
         for bits in (256, 512) if secure else ():
@@ -146,6 +147,8 @@ class Broker:
             "plain": f'{module}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
             "scram-sha-256": f"{module}.scram.ScramLoginModule required;",
             "scram-sha-512": f"{module}.scram.ScramLoginModule required;",
+            "oauthbearer": f"{module}.oauthbearer.OAuthBearerLoginModule required "
+            f'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="{SCOPE}";',
         }
         return {
             "ssl.keystore.type": "PEM",
@@ -154,6 +157,8 @@ class Broker:
             "ssl.truststore.location": self.folder / "ca.pem",
             "listener.name.mtls.ssl.client.auth": "required",
             "sasl.enabled.mechanisms": ",".join(logins).upper(),
+            # A connection is closed when its token expires.
+            "listener.name.sasltls.oauthbearer.connections.max.reauth.ms": 3_600_000,
         } | {
             f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
             for listener in ("sasl", "sasltls")

@@ -29,6 +29,7 @@ _READY = re.compile(r'^relmon_release_ready\{.*?product="(.*?)".*?release="(.*?)
 # The changelog is compacted as fast as the broker can, all through the run.
 _COMPACTED = {
     "cleanup.policy": "compact,delete",
+    "retention.ms": "-1",
     "segment.ms": "1000",
     "delete.retention.ms": "100",
     "min.cleanable.dirty.ratio": "0.01",

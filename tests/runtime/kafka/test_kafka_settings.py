@@ -12,6 +12,9 @@ from monitor.runtime.kafka.state.watermarks import patience_of
         ("RELMON_KAFKA_PARTITIONS", "0", "RELMON_KAFKA_PARTITIONS"),
         ("RELMON_KAFKA_SESSION_TIMEOUT", "soon", "not a duration"),
         ("RELMON_KAFKA_SASL_MECHANISM", "kerberos", "SCRAM-SHA-256"),
+        ("RELMON_KAFKA_SASL_MECHANISM", "oauthbearer", "needs all of RELMON_KAFKA_OAUTH_TOKEN_URL"),
+        ("RELMON_KAFKA_SASL_MECHANISM", "aws_msk_iam", "needs RELMON_KAFKA_AWS_REGION"),
+        ("RELMON_KAFKA_COMPRESSION", "brotli", "zstd"),
         ("RELMON_KAFKA_PASSWORD", "hunter2", "SASL needs all of"),
         ("RELMON_KAFKA_PASSWORD_FILE", "missing.txt", "cannot read missing.txt"),
         ("RELMON_KAFKA_CA_FILE", "missing.pem", "no certificate in missing.pem"),
@@ -39,7 +42,7 @@ def test_names_that_cannot_work_are_refused(group, topic):
         Names(group, (topic,))
 
 
-def test_a_products_home_never_changes():
+def test_a_products_partition_never_changes():
     assert [partition_of(name, 8) for name in ("shop", "checkout", "ntds", "größe")] == [1, 4, 7, 4]
 
 

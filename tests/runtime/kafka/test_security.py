@@ -1,11 +1,14 @@
+import time
+
 import pytest
 
 from monitor.events import validate
 from monitor.runtime.kafka.client import sender
 from tests.runtime.kafka.workers import Group, comes_to, release
 from tests.support.events import T0, failure, steady
-from tests.support.kafka import PASSWORD, USER, Broker
+from tests.support.kafka import PASSWORD, SCOPE, USER, Broker
 from tests.support.monitor import eventually, free_port
+from tests.support.services import TokenEndpoint
 
 TLS = {"CA_FILE": "{}/ca.pem"}
 CLIENT = {"CERT_FILE": "{}/client.pem", "KEY_FILE": "{}/client.key", "KEY_PASSWORD_FILE": "{}/password"}
@@ -64,6 +67,52 @@ def test_a_refused_connection_says_why_without_the_secret(broker, monkeypatch, l
     with pytest.raises(OSError, match=cause) as refused:
         send(monkeypatch, broker.addresses[listener], "none", variables(broker, settings), [failure(1)])
     assert "guess-123" not in str(refused.value)
+
+
+def oauth(endpoint, **changes):
+    settings = {"SASL_MECHANISM": "oauthbearer", "OAUTH_TOKEN_URL": endpoint.url, "OAUTH_SCOPE": SCOPE}
+    settings |= {
+        "OAUTH_CLIENT_ID": USER,
+        "OAUTH_CLIENT_SECRET_FILE": "{}/password",
+        "OAUTH_CA_FILE": "{}/ca.pem",
+    }
+    return TLS | settings | {"OAUTH_EXTENSIONS": "logicalCluster=lkc-1,identityPoolId=pool-1"} | changes
+
+
+def test_a_worker_outlives_its_oauth_tokens_and_an_outage_of_their_endpoint(broker, group, monkeypatch):
+    address = broker.addresses["SASLTLS"]
+    with TokenEndpoint(USER, PASSWORD, life=3, keystore=broker.folder / "keystore.pem") as endpoint:
+        env = variables(broker, oauth(endpoint))
+        worker = group.worker(env | {"RELMON_LOG_LEVEL": "debug"}, address).start()
+        send(monkeypatch, address, group.topic, env, before := steady(3, 100))
+        comes_to(worker, before)
+        endpoint.outage = 503
+        # Every token so far expires, and the broker closes its connections.
+        time.sleep(endpoint.life + 1)
+        group.produce(after := [failure(1)])
+        eventually(lambda: "answers 503" in worker.log)
+        endpoint.outage = None
+        comes_to(worker, before + after)
+        stored = broker.consume(group.changelog)[-1].timestamp
+        group.produce(last := [failure(2, "last")])
+        comes_to(worker, before + after + last)
+        eventually(lambda: max(one.timestamp for one in broker.consume(group.changelog)) > stored)
+    assert not any(secret in worker.log for secret in (PASSWORD, *endpoint.issued))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"OAUTH_SCOPE": "other"}, "accept the token's scope"),
+        ({"OAUTH_CLIENT_ID": "nobody"}, "answers 401 .'invalid_client'"),
+        ({"OAUTH_CA_FILE": ""}, "token endpoint .* certificate verify failed"),
+    ],
+)
+def test_a_refused_oauth_login_says_who_refused(broker, monkeypatch, changes, cause):
+    with TokenEndpoint(USER, PASSWORD, keystore=broker.folder / "keystore.pem") as endpoint:
+        env = variables(broker, oauth(endpoint, **changes))
+        with pytest.raises(OSError, match=cause):
+            send(monkeypatch, broker.addresses["SASLTLS"], "none", env, [failure(1)])
 
 
 def test_send_names_a_broker_that_is_not_there(monkeypatch):

@@ -50,21 +50,26 @@ def describe(error: BaseException) -> str:
 async def reach(client: Mapping[str, Any]) -> None:
     """Raise ConnectionError with the cause if no broker answers; aiokafka only says that none did."""
     options = {name: value for name, value in client.items() if name != "bootstrap_servers"}
-    cause = ""
+    cause, hint = "", f"check the address, and the {PREFIX}* settings for TLS and SASL"
+    tokens = client.get("sasl_oauth_token_provider")
+    if tokens:
+        await tokens.token()
+        # aiokafka does not pass on a broker's reason for refusing a token.
+        hint += ", and that the brokers accept the token's scope, audience and rights"
     for host, port, _ in collect_hosts(client["bootstrap_servers"]):
         try:
             connection = await create_conn(host, port, **options)
             try:
-                await connection.send(MetadataRequest([]))
-                return
+                answer = await connection.send(MetadataRequest([]))
+                # A broker that has refused a token answers once more, with nothing.
+                if answer.brokers or not tokens:
+                    return
+                cause = "it refused the token"
             finally:
                 connection.close()
         except (OSError, errors.KafkaError, ValueError) as error:
             cause = describe(error)
-    raise ConnectionError(
-        f"cannot reach Kafka at {','.join(client['bootstrap_servers'])} ({cause}); "
-        f"check the address, and the {PREFIX}* settings for TLS and SASL"
-    )
+    raise ConnectionError(f"cannot reach Kafka at {','.join(client['bootstrap_servers'])} ({cause}); {hint}")
 
 
 @asynccontextmanager

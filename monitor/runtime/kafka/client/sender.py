@@ -10,7 +10,7 @@ from aiokafka.errors import KafkaError
 
 from monitor.events import Event
 from monitor.events.encoding import to_json
-from monitor.runtime.kafka.client import cluster
+from monitor.runtime.kafka.client import cluster, topics
 from monitor.runtime.kafka.client.settings import SetupError, load_settings
 
 _RECORD = 2**18
@@ -36,8 +36,11 @@ async def _send(brokers: str, topic: str, batches: Iterable[list[Event]]) -> Non
     client = settings.client(brokers)
     await cluster.reach(client)
     async with cluster.administer(client) as admin:
-        await cluster.ensure_topic(admin, topic, cluster.INPUT_PARTITIONS, settings.replication_factor)
-    async with cluster.producing(client, compression_type="lz4") as producer:
+        # These records share their keys, so compaction would leave only the last of each product.
+        config = {"cleanup.policy": "delete"}
+        await topics.ensure_topic(admin, topic, topics.INPUT_PARTITIONS, settings.replication_factor, config)
+    compression = None if settings.compression == "none" else settings.compression
+    async with cluster.producing(client, compression_type=compression) as producer:
         for batch in batches:
             async with asyncio.timeout(settings.request_timeout):
                 await asyncio.gather(

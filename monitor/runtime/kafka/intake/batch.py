@@ -9,11 +9,17 @@ import orjson
 from aiokafka import ConsumerRecord
 
 from monitor.events import Event
+from monitor.events.encoding import to_json
+from monitor.events.refusals import stray_for
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed, Rejected
 from monitor.policy.feeds import Feeds
+from monitor.runtime.kafka.intake.salvage import Undecodable
 from monitor.runtime.kafka.journal.messages import Message, OffsetRange
 from monitor.runtime.kafka.layout import partition_of
+from monitor.runtime.kafka.registry.decoder import Decoder
+from monitor.runtime.kafka.registry.framing import MAGIC_BYTES
+from monitor.runtime.kafka.registry.schema import Unreadable
 
 # A worker's event loop stands still while it folds its share of a batch.
 _MOST_EVENTS = 8000
@@ -24,13 +30,14 @@ _DEAD_LETTER_FORMAT = 1
 class Batch:
     """Every journal partition gets a message, even with no events: it says how far the input was read."""
 
-    def __init__(self, partitions: int, feeds: Feeds, now: float) -> None:
+    def __init__(self, partitions: int, feeds: Feeds, decoder: Decoder, now: float) -> None:
         self.shares = {partition: Message([], now, partitions, []) for partition in range(partitions)}
         self.dead_letters: list[bytes] = []
         self.first_problem = ""
         self.unknown: set[str] = set()
         self.accepted = 0
         self._feeds = feeds
+        self._decoder = decoder
         self._now = now
 
     @property
@@ -42,23 +49,58 @@ class Batch:
         return self.accepted + len(self.dead_letters) >= _MOST_EVENTS
 
     def add(self, span: OffsetRange, records: Iterator[ConsumerRecord]) -> int:
-        """Take the records of `span` until the batch is full, and return the offset that it reached."""
-        parsed, feeds, now, topic = Parsed(unknown=self.unknown), self._feeds, self._now, span.source.topic
-        events, end, room = parsed.events, span.end, _MOST_EVENTS - self.accepted - len(self.dead_letters)
+        """Take the records of `span` until the batch is full, and return the offset that it reached.
+
+        A record that cannot be read at all is left as a gap between two ranges. The workers take a gap as a
+        loss, which holds every verdict: the record may have been any product's failure.
+        """
+        parsed, start, end = Parsed(unknown=self.unknown), span.start, span.end
+        events = parsed.events
         offsets: list[int] = []
         for record in records:
-            if record.value is None:
-                continue
-            live.parse_record(topic, record.value, record.headers, feeds, now, parsed)
+            try:
+                self._read(record, parsed)
+            except Unreadable as error:
+                if record.offset > start:
+                    self._share(span._replace(start=start, end=record.offset), events, offsets)
+                parsed.rejected.append(Rejected(str(error)))
+                events.clear()
+                offsets.clear()
+                start = record.offset + 1
             if parsed.rejected:
-                room -= len(parsed.rejected)
                 self._reject(record, parsed)
             offsets += [record.offset] * (len(events) - len(offsets))
-            if len(events) >= room:
+            if self.accepted + len(self.dead_letters) + len(events) >= _MOST_EVENTS:
                 end = record.offset + 1
                 break
-        self._share(span._replace(end=end), events, offsets)
+        self._share(span._replace(start=start, end=end), events, offsets)
         return end
+
+    def _read(self, record: ConsumerRecord, into: Parsed) -> None:
+        value = record.value
+        if type(value) is Undecodable:
+            self._leave_strays(record, into)
+            return
+        if value is not None and (record.headers or value.startswith(MAGIC_BYTES)):
+            value = self._decoder.decode(record)
+        live.parse_record(record.topic, value, record.headers, self._feeds, self._now, into)
+
+    def _leave_strays(self, record: ConsumerRecord, into: Parsed) -> None:
+        """Where an undecodable record's value is legible, the doubt can be kept to its products."""
+        problem, legible = record.value.problem, Parsed()
+        try:
+            value = self._decoder.decode(record)
+        except Unreadable:
+            raise Unreadable(problem) from None
+        live.parse_record(record.topic, value, record.headers, self._feeds, self._now, legible)
+        failures = [event for event in legible.events if event.type in ("failure", "stray")]
+        harmless = [event for event in legible.events if event.type in ("exposure", "heartbeat")]
+        if legible.rejected or not legible.events or len(failures) + len(harmless) < len(legible.events):
+            raise Unreadable(problem)
+        strays = [stray_for(orjson.loads(to_json(failure)), self._now) for failure in failures]
+        into.events.extend(filter(None, strays))
+        self.accepted -= len(strays)
+        into.rejected.append(Rejected(problem))
 
     def _reject(self, record: ConsumerRecord, parsed: Parsed) -> None:
         place = f"offset {record.offset} in partition {record.partition} of {record.topic}"
@@ -89,7 +131,7 @@ def _dead_letter(record: ConsumerRecord, rejected: Rejected, now: float) -> byte
     except (TypeError, ValueError, RecursionError):
         data = None
     if data is None:
-        text = record.value[: _MOST_SHOWN * 4 + 4].decode(errors="replace")
+        text = (record.value or b"")[: _MOST_SHOWN * 4 + 4].decode(errors="replace")
     return orjson.dumps(
         {
             "format": _DEAD_LETTER_FORMAT,

@@ -20,10 +20,12 @@ from monitor.runtime.kafka.client.retry import steady
 from monitor.runtime.kafka.client.settings import Settings
 from monitor.runtime.kafka.client.topic_metadata import PartitionId, look_up
 from monitor.runtime.kafka.client.writer import Writer
-from monitor.runtime.kafka.intake import offsets
+from monitor.runtime.kafka.intake import offsets, salvage
 from monitor.runtime.kafka.intake.batch import Batch
 from monitor.runtime.kafka.journal.messages import OffsetRange
 from monitor.runtime.kafka.layout import Layout
+from monitor.runtime.kafka.registry.decoder import Decoder, SchemaName
+from monitor.runtime.kafka.registry.settings import load_registry
 
 # A batch costs a record for every journal partition, so a trickle is gathered up.
 _LINGER = 0.1
@@ -61,6 +63,8 @@ class Intake:
         self._client = client
         self._layout = layout
         self._feeds = feeds
+        self._decoder = Decoder(load_registry(), feeds)
+        self._waiting: dict[TopicPartition, SchemaName] = {}
         self._writer = Writer(client, layout.names, settings.request_timeout)
         self._report = IntakeStatus()
         self._assigned: dict[PartitionId, int] = {}
@@ -78,12 +82,15 @@ class Intake:
 
     def report(self) -> IntakeStatus:
         report, self._report = self._report, IntakeStatus()
+        if self._waiting:
+            report.trouble = report.trouble or self._decoder.trouble
         return report
 
     def _share(self) -> dict[PartitionId, int]:
         return self._assigned if steady() - self._assigned_at < self._settings.session_timeout else {}
 
     async def run(self) -> None:
+        salvage.install()
         while not self._finished:
             if not (share := self._share()):
                 self._report.sound = True
@@ -112,6 +119,7 @@ class Intake:
                 await self._finish_writing()
                 await self._commit(consumer)
             finally:
+                self._waiting.clear()
                 if self._writing is not None:
                     await asyncio.gather(self._writing, return_exceptions=True)
                     self._writing = None
@@ -125,7 +133,8 @@ class Intake:
         positions: dict[PartitionId, int] = {}
         committed: dict[PartitionId, int] = {}
         opened_at, committed_at = steady(), -math.inf
-        while self._share() == share and (began := steady()) - opened_at < _RENEW_EVERY:
+        while self._share() == share and steady() - opened_at < _RENEW_EVERY:
+            began = steady()
             if spans:
                 if not await _still_exist(connection, [span.source for span in spans]):
                     await asyncio.sleep(_LINGER)
@@ -139,12 +148,36 @@ class Intake:
             if self._written != committed and began - committed_at > _COMMIT_EVERY:
                 committed, committed_at = await self._commit(consumer), steady()
             self._report.sound |= began - opened_at > _SOUND_AFTER and self._written == positions
-            fetched, spans = await consumer.getmany(timeout_ms=100, max_records=_MOST_RECORDS), []
-            async with asyncio.timeout(self._settings.request_timeout):
-                for source, start in positions.items():
-                    # The position also moves past aborted records and the markers of transactions.
-                    if (end := await consumer.position(_place(source))) > start:
-                        spans.append(OffsetRange(source, start, end, [], share[source]))
+            fetched = await self._fetch(consumer)
+            spans = await self._passed(consumer, positions, share)
+
+    async def _fetch(self, consumer: AIOKafkaConsumer) -> _Fetched:
+        """The next records. A partition waits at a record whose schema has yet to come; the others go on."""
+        for place, schema in list(self._waiting.items()):
+            if not self._decoder.is_fetching(schema):
+                consumer.resume(place)
+                del self._waiting[place]
+        self._decoder.forget_refusals()
+        fetched: _Fetched = await consumer.getmany(timeout_ms=100, max_records=_MOST_RECORDS)
+        for place, records in fetched.items():
+            if waiting := self._decoder.first_waiting(records):
+                index, self._waiting[place] = waiting
+                consumer.seek(place, records[index].offset)
+                consumer.pause(place)
+                del records[index:]
+        return fetched
+
+    async def _passed(
+        self, consumer: AIOKafkaConsumer, positions: Mapping[PartitionId, int], share: dict[PartitionId, int]
+    ) -> list[OffsetRange]:
+        """What the consumer has passed since `positions`, with aborted records and transactions' markers."""
+        async with asyncio.timeout(self._settings.request_timeout):
+            ends = {source: await consumer.position(_place(source)) for source in positions}
+        return [
+            OffsetRange(source, start, ends[source], [], share[source])
+            for source, start in positions.items()
+            if ends[source] > start
+        ]
 
     async def _open(self, consumer: AIOKafkaConsumer, share: dict[PartitionId, int]) -> list[OffsetRange]:
         """Seek each partition, and return empty spans that tell the workers where reading starts."""
@@ -169,7 +202,7 @@ class Intake:
         pending: list[tuple[OffsetRange, Iterator[ConsumerRecord]]]
         pending = [(span, iter(fetched.get(_place(span.source), ()))) for span in spans]
         while pending:
-            batch = Batch(self._layout.partitions, self._feeds, time.time())
+            batch = Batch(self._layout.partitions, self._feeds, self._decoder, time.time())
             while pending and not batch.full:
                 span, records = pending.pop(0)
                 if (reached := batch.add(span, records)) < span.end:
