@@ -39,9 +39,6 @@ def partitions_noted(committed: Iterable[OffsetAndMetadata], journal: Topic) -> 
     return {int(text.split("/")[3]) for text in notes if text.startswith(_lead(journal))}
 
 
-homes_noted = partitions_noted
-
-
 def is_ours(committed: OffsetAndMetadata) -> bool:
     return bool((committed.metadata or "").startswith("relmon/"))
 
