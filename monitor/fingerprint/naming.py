@@ -13,7 +13,7 @@ from monitor.fingerprint.places import Place, place_of
 from monitor.fingerprint.stack import Frame, Raised
 from monitor.fingerprint.text import cut, gist, without_values
 
-__all__ = ["Fingerprint", "cut", "fingerprint", "fingerprint_of", "frames_of", "name_chain"]
+__all__ = ["NO_STACK", "Fingerprint", "cut", "fingerprint_of", "name_chain", "place_in"]
 
 # Types that only say that something else went wrong.
 _WRAPPER = re.compile(
@@ -79,13 +79,16 @@ def name_chain(chain: list[Raised], code: Code = _ANY_CODE) -> Fingerprint:
 
     links = _causes([_Link(raised, code.own_frames(raised.frames)) for raised in chain])
     at = _deepest_placed(links)
-    telling = _telling(links, at)
+    telling, own_in_telling = _telling(links, at)
     if not links[at].raised.frames:
         name = ": ".join(filter(None, (_short(telling.kind), without_values(telling.message))))
         return Fingerprint(cut(name or "error"), not telling.message, NO_STACK, "", exceptions)
 
     raised, own = links[at]
     place = place_of(raised, own)
+    if not own_in_telling:
+        # It ran wholly in a library, on another thread. The place only waited for it, as it may for many.
+        place = place._replace(needs_message=True)
     name = _name(telling, place)
     outer = links[0]
     if outer.raised.interrupted and outer.own and outer.own[0].place != own[0].place:
@@ -117,7 +120,7 @@ def _deepest_placed(links: list[_Link]) -> int:
     return next(telling, with_frames[-1] if with_frames else 0)
 
 
-def _telling(links: list[_Link], at: int) -> Raised:
+def _telling(links: list[_Link], at: int) -> _Link:
     """The exception whose type names the fault: the last one at the place of `links[at]` that says anything.
 
     A function that turns a `KeyError` of its own into a `NoSuchItem` has said what the fault is. So has a
@@ -128,7 +131,7 @@ def _telling(links: list[_Link], at: int) -> Raised:
         at -= 1
     while _WRAPPER.match(_short(links[at].raised.kind)) and at + 1 < len(links) and links[at + 1].raised.kind:
         at += 1
-    return links[at].raised
+    return links[at]
 
 
 def _name(raised: Raised, place: Place) -> str:
@@ -161,11 +164,3 @@ def place_in(stack: str, message: str = "") -> str:
     """
     named = fingerprint_of("", message, stack)
     return "" if named.vagueness == NO_STACK else named.name.partition("@")[2]
-
-
-def frames_of(stack: str) -> str:
-    return stack if read_stack(stack) else ""
-
-
-def fingerprint(kind: str, stack: str) -> str:
-    return fingerprint_of(kind, "", stack).name

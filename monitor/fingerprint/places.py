@@ -10,11 +10,13 @@ _OVERFLOW = re.compile(r"StackOverflow|RecursionError|SystemStackError|Maximum c
 # Matched against a function's words, as in "record error".
 _ERROR_FUNCTION = re.compile(
     r"(?:fail|failf|fatal|fatalf|die|bail|abort|panic|panicf|raise|throw|rethrow|reraise|assert|must)(?: |$)"
-    r"|(?:check|ensure|require|invariant|unreachable)$|(?:.* )?(?:error|errorf|err|exception|failure)$"
+    r"|(?:check|ensure|require|invariant|unreachable|reject|bad request|not found|forbidden|unauthorized)$"
+    r"|(?:check|ensure|require) (?:state|argument|that|true|not null|non null)$"
+    r"|(?:.* )?(?:error|errorf|err|exception|failure)$"
 )
 _ERROR_MODULE = re.compile(
-    r"(?:^|[./\\:])(?:errors|errs|exceptions|asserts?|assertions|preconditions|throwhelper)(?:\.|::|->)[^./]+$",
-    re.IGNORECASE,
+    r"(?:(?:^|[./\\:])(?:(?i:errors|errs|exceptions|asserts?|assertions|preconditions)|ThrowHelper|Guard|Ensure)"
+    r"|[a-z](?:Error|Exception))(?:\.|::|->)[^./]+$"
 )
 _REPORTING_PACKAGE = re.compile(
     r"(?:^|/)(?:obs|observability|o11y|telemetry|tracing|trace|otel\w*|log\w*)\.[^/]+$"
@@ -22,6 +24,8 @@ _REPORTING_PACKAGE = re.compile(
 _MIDDLEWARE = re.compile(
     r"(?i:middleware|interceptor)|\.doFilter\w*$|Aspect\.|\.(?:wrapper|wrapped|decorated\w*|ServeHTTP)$"
 )
+# What middleware calls to pass a request on.
+_NEXT_IN_CHAIN = ("ServeHTTP", "Next", "doFilter", "proceed", "call_next")
 _ENTRY_POINTS = ("<module>", "<main>", "main", "Main", "<Main>$")
 # An entry point that lies under this many library frames has only started a framework.
 _FRAMEWORK_DEPTH = 5
@@ -95,7 +99,9 @@ def _only_passes_on(frame: Frame, raised: Raised) -> bool:
     depth = next(at for at, one in enumerate(raised.frames) if one.place == frame.place)
     if frame.function in _ENTRY_POINTS:
         return depth >= _FRAMEWORK_DEPTH
-    return depth > 0 and _MIDDLEWARE.search(frame.place) is not None
+    if depth == 0:
+        return False
+    return raised.frames[depth - 1].function in _NEXT_IN_CHAIN or _MIDDLEWARE.search(frame.place) is not None
 
 
 def _with_other_vendors(callers: list[Frame]) -> str:

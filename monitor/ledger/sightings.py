@@ -73,6 +73,9 @@ def outcomes_of(reports: Iterable[Report], excused: bool) -> list[Outcome]:
         For example one failure, for an exception that a client span, a server span and a log each reported.
     """
     ordered = sorted(reports, key=_best_name_first)
+    if len(ordered) == 1 and ordered[0].failed_until:
+        # By far the most common case in an outage, when speed matters.
+        return [_outcome(ordered)]
     requests: dict[str, Report] = {}
     for report in ordered:
         if report.failed_until:

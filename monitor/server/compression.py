@@ -33,7 +33,7 @@ def decompress(body: bytes, encoding: str, limit: int) -> bytes:
         try:
             return output[: _decoder(body, encoding)(body, output)]
         except cramjam.DecompressionError as error:
-            if "whole buffer" in str(error):
+            if "write whole buffer" in str(error):
                 return output[:]
             raise Undecodable(output[: 2**20].rstrip(b"\0")) from None
 

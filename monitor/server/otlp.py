@@ -2,6 +2,7 @@
 
 from aiohttp import web
 
+from monitor.feeds import live
 from monitor.feeds.live import otlp
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, writes
@@ -41,7 +42,7 @@ async def _export(request: web.Request, name: str, rejected_field: str) -> web.R
     """The answers of OTLP/HTTP, in the encoding of the request."""
     site = request.app[SITE]
     try:
-        body = await read_body(request)
+        body = await read_body(request, live.limit_of(name))
     except BadBody as error:
         await note_refusal(site, name, str(error), error.head, request.headers)
         return _status(error.status, str(error), otlp.is_json(b"", request.content_type))

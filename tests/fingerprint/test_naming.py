@@ -118,6 +118,7 @@ def test_a_shared_error_function_is_named_by_its_caller_and_message(helper):
         "   at Program.<>c.<<Main>$>b__0_1() in /src/Program.cs:line 3",
         java("com.acme.Web$2.handle"),
         java("org.apache.Parser.parse", "com.acme.Auth.doFilter"),
+        "net/http.HandlerFunc.ServeHTTP()\n\t/go/src/net/http/a.go:1\nshop.Guard.func1()\n\t/shop/a.go:1",
         python(("/app/web.py", "<lambda>")),
         python(("/app/util.py", "fail")),
         python(("/app/middleware.py", "__call__"), ("/x/site-packages/flask/app.py", "make_response")),
@@ -131,6 +132,16 @@ def test_a_place_that_says_too_little_never_names_a_fault_alone(stack):
     assert (
         name(stack, "order 1 has no 'ann'") == name(stack, "order 22 has no 'bob'") != name(stack, "no cart")
     )
+
+
+def test_an_exception_class_that_makes_its_own_instances_is_a_shared_error_function():
+    assert name(java("com.acme.ApiException.of", "com.acme.Cart.total")) == "Boom@com.acme.Cart.total: no"
+
+
+def test_a_function_that_only_waits_for_a_library_is_named_with_the_causes_message():
+    cause = f"Caused by: java.io.IOException: disk 3 is full\n{java('java.io.File.write')}"
+    named = fingerprint_of("ExecutionException", "", f"{java('com.acme.Jobs.await')}\n{cause}")
+    assert named.name == "IOException@com.acme.Jobs.await: disk * is full"
 
 
 def test_digits_in_a_functions_name_are_kept():

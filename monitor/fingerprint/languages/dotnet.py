@@ -9,7 +9,7 @@ FRAME = re.compile(
     r"(?:[^\W\d_]+:? ){1,3}(?P<function>[\w<][^\s(.]*\.[^\s(]+|lambda_method\d*) ?\((?P<rest>.*)"
 )
 
-_SOURCE = re.compile(r"\).*?(?P<file>\S+\.(?:cs|vb|fs|cshtml|razor))\b")
+_SOURCE = re.compile(r"(?<!\S)(?P<file>\S+\.(?:cs|vb|fs|cshtml|razor))\b")
 _LIBRARY = re.compile(
     r"lambda_method|(?:System|Microsoft|Windows|MS|Internal|Interop|Mono|FSharp|Azure|Amazon|Google|Grpc|Npgsql"
     r"|MySql|MySqlConnector|Oracle|MongoDB|StackExchange|Dapper|NHibernate|Newtonsoft|AutoMapper|MediatR|Polly"
@@ -45,7 +45,7 @@ def read(lines: list[str]) -> list[Raised]:
 
 
 def _frame(function: str, rest: str) -> Frame:
-    source = _SOURCE.search(rest)
+    source = _SOURCE.search(rest.partition(")")[2])
     file = source["file"].replace("\\", "/") if source else ""
     # Only code that was built with its symbols has files. Packages that embed theirs have them under /_/.
     owner: Owner = "application" if file and not file.startswith("/_/") else "unknown"

@@ -5,7 +5,7 @@ import re
 from monitor.fingerprint.stack import Frame, Raised, joined, module_of, raised_from, stable
 
 _V8_CALL = r"at (?:async |new )?(?P<function>[^(]+?) \((?P<file>.*?)(?::\d+){2}\)(?: \{|,)?$"
-_V8_BARE = r"at (?:async )?(?P<bare>(?:[^\s(]*/|[A-Za-z]:\\|node:).*?|[^\s(]+?)(?::\d+){2}(?: \{|,)?$"
+_V8_BARE = r"at (?:async )?(?P<bare>(?:[^\s(/]*/|[A-Za-z]:\\|node:).*?|[^\s(]+?)(?::\d+){2}(?: \{|,)?$"
 _BROWSER = r"(?!at )(?:(?P<caller>[^@:]*)@(?P<url>\S.*?)|(?P<bare_url>\w+://\S+?))(?::\d+){2}$"
 FRAME = re.compile(f"{_V8_CALL}|{_V8_BARE}|{_BROWSER}")
 

@@ -8,7 +8,7 @@ FRAME = re.compile(
     r"#\d+ (?:\{main\}|(?:\[internal function\]|(?P<file>.+?)\((?P<line>\d+)\)): (?P<call>.+))"
 )
 
-_HEADER = re.compile(r"(?:Next |.*?Uncaught )?(?P<header>.*) in (?P<file>\S+):(?P<line>\d+)$")
+_HEADER = re.compile(r"(?:Next |[\w :]{0,40}Uncaught )?(?P<header>.*) in (?P<file>\S+):(?P<line>\d+)$")
 _LIBRARY = re.compile(
     r"(?:Illuminate|Laravel|Symfony|Doctrine|GuzzleHttp|Slim|Laminas|Twig|Monolog|Psr|Aws"
     r"|Carbon|Predis|Cake|yii|OpenTelemetry|PHPUnit)\\"

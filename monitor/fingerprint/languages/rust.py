@@ -49,12 +49,12 @@ def _plain(symbol: str) -> str:
     brackets: list[bool] = []
     for token in re.split(r"(<|>| as )", _CLOSURE.sub("", symbol).replace("->", "")):
         if token == "<":
-            brackets.append(not any(kept))
+            brackets.append(not kept)
         elif token == ">":
             del brackets[-1:]
         elif token == " as " and brackets:
             brackets[-1] = False
-        elif all(brackets):
+        elif token and all(brackets):
             kept.append(token)
     path = re.sub(r"^(?:&|mut |dyn )+", "", "".join(kept))
     if "::" not in path.rpartition("::")[0] and " as " in symbol:
