@@ -9,6 +9,7 @@ from pydantic.dataclasses import dataclass
 from pydantic_core import core_schema
 from typing_extensions import TypedDict
 
+from monitor.events.history import ReleaseHistory
 from monitor.events.sighting import Sighting
 
 DEFAULT_STAGE = "default"
@@ -274,6 +275,8 @@ class Restore(_OfRelease):
     """Events that the release lost to a limit."""
     samples: dict[Fingerprint, tuple[Stack, Label, Label]] | None = None
     """The stack, route and trace id of faults' samples."""
+    history: ReleaseHistory | None = None
+    """What was said about the release, and by whom."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
