@@ -10,6 +10,7 @@ import orjson
 from aiohttp import web
 
 from monitor.assessment.estimates.fit_input import fit_input_of
+from monitor.assessment.rates import rates_over_time
 from monitor.assessment.result import Overview
 from monitor.assessment.verdict.decide import conditions_of
 from monitor.assessment.verdict.fault_list import list_faults
@@ -125,9 +126,10 @@ async def _detail(site: Site, entry: CacheEntry) -> dict[str, Any]:
     from monitor.publish.charts import charts
 
     fit_input = fit_input_of(entry.lineage, entry.release)
+    rates = rates_over_time(entry.lineage, entry.release)
     return {
         "policy": fit_input.policy.model_dump(mode="json"),
-        "charts": await site.background.call(charts, fit_input, entry.starts),
+        "charts": await site.background.call(charts, fit_input, entry.starts) | {"rates": rates},
     }
 
 

@@ -160,6 +160,8 @@ def _options(context: Context) -> dict[str, Any]:
 
 
 def _credentials(settings: Settings) -> CredentialsT | None:
+    if settings.tokens:
+        return faust.OAuthCredentials(oauth_cb=settings.tokens, ssl_context=settings.ssl_context)
     if settings.login:
         mechanism, username, password = settings.login
         return faust.SASLCredentials(

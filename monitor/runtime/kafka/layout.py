@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 from xxhash import xxh3_64_intdigest
 
-from monitor.runtime.kafka.client import cluster
+from monitor.runtime.kafka.client import cluster, topics
 from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
 from monitor.runtime.kafka.client.topic_metadata import PartitionId, Topic, look_up
 from monitor.runtime.kafka.intake import offsets
@@ -106,19 +106,19 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
     own = (names.journal, names.changelog, names.dead_letters)
     async with cluster.administer(client) as admin, cluster.connected(client) as connection:
 
-        async def ensure(topics: Sequence[str], partitions: int, config: Mapping[str, object]) -> None:
+        async def ensure(topic: str, partitions: int, config: Mapping[str, object]) -> None:
             text = {name: str(value) for name, value in config.items()}
-            for topic in topics:
-                await cluster.ensure_topic(admin, topic, partitions, settings.replication_factor, text)
+            await topics.ensure_topic(admin, topic, partitions, settings.replication_factor, text)
 
-        existing = await cluster.partition_counts(admin, [names.journal, names.changelog])
+        existing = await topics.partition_counts(admin, [names.journal, names.changelog])
         count = min(existing.values(), default=settings.partitions or _PARTITIONS)
-        await ensure([names.journal], count, _JOURNAL)
-        await ensure([names.changelog], count, COMPACTED)
-        await ensure([names.dead_letters], 1, _DEAD_LETTERS)
-        for name in sorted(names.inputs - (await cluster.partition_counts(admin, names.inputs)).keys()):
+        await ensure(names.journal, count, _JOURNAL)
+        await ensure(names.changelog, count, COMPACTED)
+        await ensure(names.dead_letters, 1, _DEAD_LETTERS)
+        for name in sorted(names.inputs - (await topics.partition_counts(admin, names.inputs)).keys()):
             log.warning("creating the input topic %r, which did not exist: is it spelt right?", name)
-        await ensure(names.inputs, cluster.INPUT_PARTITIONS, {})
+        for name in names.inputs:
+            await topics.ensure_input(admin, name, settings)
         log.info("reading the topics %s", ", ".join(names.inputs))
         if len(found := await look_up(connection, own)) < len(own):
             raise ConnectionError("the new topics have not reached every broker yet")

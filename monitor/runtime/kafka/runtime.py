@@ -20,6 +20,7 @@ from monitor.runtime.kafka.client.retry import PASSING, Retries
 from monitor.runtime.kafka.client.settings import load_settings
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Changed, Names, prepare
+from monitor.runtime.kafka.registry.settings import load_registry
 from monitor.runtime.kafka.session import JOIN, Session
 from monitor.server.lifecycle import Address
 
@@ -39,6 +40,8 @@ class KafkaRuntime:
     ) -> None:
         cluster.quieten_libraries()
         settings = load_settings()
+        # Intake's process uses it. A bad setting must stop the worker here.
+        load_registry()
         url = (settings.advertise or _reachable(address).url).rstrip("/")
         self._context = Context(fleet, health, settings, settings.client(brokers), url, Retries())
         self._names = Names(group, tuple(dict.fromkeys([*topics, *live.topics(fleet.config.feeds)])))

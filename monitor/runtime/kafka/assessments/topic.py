@@ -9,7 +9,7 @@ from aiokafka import TopicPartition, errors
 
 from monitor.events.release_key import ReleaseKey
 from monitor.runtime.kafka.assessments.records import encode_key
-from monitor.runtime.kafka.client import cluster
+from monitor.runtime.kafka.client import cluster, topics
 from monitor.runtime.kafka.client.settings import SetupError
 from monitor.runtime.kafka.client.topic_metadata import look_up
 from monitor.runtime.kafka.context import Context
@@ -43,8 +43,8 @@ async def _ensure(context: Context, name: str, partitions: int) -> None:
     async with cluster.administer(context.client) as admin, cluster.connected(context.client) as connection:
         # A user who may create topics may still not see this one, which only asking for it by name tells.
         await look_up(connection, [name])
-        await cluster.ensure_topic(admin, name, partitions, context.settings.replication_factor, config)
-        found = (await cluster.partition_counts(admin, [name])).get(name, partitions)
+        await topics.ensure_topic(admin, name, partitions, context.settings.replication_factor, config)
+        found = (await topics.partition_counts(admin, [name])).get(name, partitions)
     if found != partitions:
         raise SetupError(f"it has {found} partitions")
 
