@@ -52,7 +52,8 @@ def azure_json(labels):
 EXPORTS = [gitlab_csv, jira_csv, azure_csv, github_json, gitlab_json, azure_json]
 LABELS = {
     "critical": "severity: 1|sev-0|severity::1|Sev1|S-1|P0|priority/P1|priority::1|blocks-release"
-    "|release blocker|ReleaseBlocker|show-stopper|severity/critical|1 - critical|sev1-outage|T-critical|blocks-launch",
+    "|release blocker|ReleaseBlocker|show-stopper|severity/critical|1 - critical"
+    "|sev1-outage|T-critical|blocks-launch",
     "major": "non-blocking|nonblocking|not a blocker|not-release-blocking|non-critical|blocked|severity::2"
     "|p2p|s390x|1.0|effort: low|area/critical-section|low-hanging-fruit|severity: purple"
     "|code-blocks|doesn't block release",
