@@ -85,12 +85,12 @@ def analyze(
         show_assessments(assessments, detail)
     try:
         if html is not None:
+            from monitor.assessment.rates import rates_over_time
             from monitor.publish.report import html_report
 
-            html.write_text(
-                html_report(results, [one.name for one in files], diagnostics.notes, diagnostics.problems),
-                "utf-8",
-            )
+            names, rates = [one.name for one in files], [rates_over_time(*one) for one in releases]
+            report = html_report(results, names, diagnostics.notes, diagnostics.problems, rates)
+            html.write_text(report, "utf-8")
         if csv is not None:
             from monitor.publish.spreadsheet import csv_report
 
