@@ -38,14 +38,22 @@ SCENARIOS = {
     "exponential, 150 faults": (lambda t: 7.5 * np.exp(-0.05 * t), (20, 45, 160), 1),
     "exponential, 1500 faults": (lambda t: 22.5 * np.exp(-0.015 * t), (100, 200, 400), 1),
     "the same, in bursts of 3": (lambda t: 22.5 * np.exp(-0.015 * t), (100, 200, 400), 3),
-    "slow start": (lambda t: 0.36 * t * np.exp(-0.03 * t), (60, 130), 1),
+    "150 faults, in bursts of 3": (lambda t: 7.5 * np.exp(-0.05 * t), (20, 45), 3),
+    "slow start": (lambda t: 0.36 * t * np.exp(-0.03 * t), (20, 30, 60, 130), 1),
     "10 / (1 + 0.09 t)": (lambda t: 10 / (1 + 0.09 * t), (50, 120), 1),
     "fast and slow faults": (lambda t: 20 * np.exp(-0.2 * t) + 2 * np.exp(-0.005 * t), (30, 130), 1),
     "plateau at 1.15": (lambda t: 1.15 + 20 * np.exp(-0.05 * t), (60, 300), 1),
     "constant 1.2": (lambda t: 1.2 + 0 * t, (100, 400), 1),
+    "constant 0.3, in bursts of 2": (lambda t: 0.3 + 0 * t, (15, 40), 2),
     "constant 0.7": (lambda t: 0.7 + 0 * t, (30, 100), 1),
 }
-ENDLESS = {"10 / (1 + 0.09 t)", "plateau at 1.15", "constant 1.2", "constant 0.7"}
+ENDLESS = {
+    "10 / (1 + 0.09 t)",
+    "plateau at 1.15",
+    "constant 1.2",
+    "constant 0.7",
+    "constant 0.3, in bursts of 2",
+}
 
 
 @dataclass(frozen=True)
@@ -164,7 +172,7 @@ def simulated(runs):
                     waits[origin].append((covers(ready, wait), hopeful, ready.median is not None))
         for origin in origins:
             left, wait = _shares(remaining[origin]), _shares(waits[origin])
-            print(f"{name:26} {origin:4} | {left} | {len(waits[origin]):4} {wait}", flush=True)
+            print(f"{name:28} {origin:4} | {left} | {len(waits[origin]):4} {wait}", flush=True)
 
 
 def _shares(rows):

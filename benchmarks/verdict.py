@@ -1,9 +1,9 @@
 """How often the default rule is wrong, how long it waits, how it handles a regression, and what it costs.
 
-python benchmarks/verdict.py early [RUNS]       # also: wait, after, cost. 400 runs a scenario by default
+python benchmarks/verdict.py early [RUNS]       # also: wait, steep, after, cost. RUNS is 400 by default
 python benchmarks/verdict.py real DIR           # DIR holds times/*.csv and counts/*.csv
 
-The target MTBF is 1 throughout, so a rate is a multiple of the target rate.
+The target MTBF is 1 throughout, so a rate is a multiple of the target rate. Bursts are in bursts.py.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 from scipy.stats import poisson
 
 from monitor.reliability import History
@@ -57,21 +58,23 @@ SCENARIOS = {name: (intensity, 4 * crossing) for name, (intensity, crossing) in 
     "waves between 1.05 and 4": (lambda t: 2.525 + 1.475 * np.cos(t / 12), 400),
     **{f"{name}, stalled at 1.05": (stalled(f), 4 * crossing) for name, (f, crossing) in GROWING.items()},
 }
-# Outside what is proved: the intensity, and the average size of a burst.
+# Outside what is proved.
 BEYOND = {
-    "constant 1.01": (constant(1.01), 1),
-    "10 / (1 + 0.09 t), stalled at 1.01": (stalled(GROWING["10 / (1 + 0.09 t)"][0], 1.01), 1),
-    "constant 1.2, bursts of 2": (constant(1.2), 2),
-    "constant 1.2, bursts of 4": (constant(1.2), 4),
-    "constant 1.05, bursts of 2": (constant(1.05), 2),
-    "cliff, 9 then 1.1, bursts of 2": (step(9, 40, 1.1), 2),
-    "10 / (1 + 0.09 t), stalled at 1.05, bursts of 2": (stalled(GROWING["10 / (1 + 0.09 t)"][0]), 2),
+    "constant 1.01": (constant(1.01), 400),
+    "10 / (1 + 0.09 t), stalled at 1.01": (stalled(GROWING["10 / (1 + 0.09 t)"][0], 1.01), 400),
+}
+# Rates along the share `u` of a short history, up to a factor. They fall faster as `s` grows.
+STEEP = {
+    "exponential": lambda u, s: np.exp(-s * u),
+    "power": lambda u, s: (1 + s * u) ** -2.0,
+    "peak": lambda u, s: u * np.exp(-s * u),
+    "cliff": lambda u, s: 0.02 + expit(25 * (1 / (1 + s / 4) - u)),
 }
 
 
-def releases(name, intensity, exposure, runs, burst=1):
+def releases(name, intensity, exposure, runs):
     random = np.random.default_rng(zlib.crc32(name.encode()))
-    return [simulate_intensity(intensity, exposure, random, burst=burst) for _ in range(runs)]
+    return [simulate_intensity(intensity, exposure, random) for _ in range(runs)]
 
 
 def stops(histories, rule=None, confidence=0.95):
@@ -89,10 +92,8 @@ def row(name, *cells):
 
 def early(runs):
     row("too early", "at 0.95", "10x watch", "counts, 1", "counts, 10", "at 0.8", "at 0.9", "at 0.99")
-    cases = {name: (*case, 1) for name, case in SCENARIOS.items()}
-    cases |= {name: (intensity, 400, burst) for name, (intensity, burst) in BEYOND.items()}
-    for name, (intensity, exposure, burst) in cases.items():
-        long = releases(name, intensity, 10 * exposure, runs, burst)
+    for name, (intensity, exposure) in (SCENARIOS | BEYOND).items():
+        long = releases(name, intensity, 10 * exposure, runs)
         short = [history.until(exposure) for history in long]
         columns = [stops(short), stops(long)]
         columns += [stops(count_per_interval(history, width) for history in short) for width in (1, 10)]
@@ -130,6 +131,31 @@ def wait(runs):
         row(f"constant {rate}", *(f"{at:.1f}" for at in np.quantile(stopped, [0.5, 0.9], method="higher")))
 
 
+def short_and_steep(shape, random):
+    """18 to 75 MTBFs at 1, 2 or 4 times the target rate overall, with a last third at 0.03 to 0.5 of it."""
+    length, overall = np.exp(random.uniform(np.log(18), np.log(75))), random.choice([1, 2, 4])
+    shares, steepnesses = (np.arange(99) + 0.5) / 99, np.geomspace(0.5, 45, 90)
+    curves = shape(shares, steepnesses[:, None])
+    levels = overall / curves.mean(axis=1)
+    best = np.argmin(abs(levels * curves[:, 66:].mean(axis=1) - random.uniform(0.03, 0.5)))
+
+    def intensity(t):
+        return levels[best] * shape(t / length, steepnesses[best])
+
+    return intensity, simulate_intensity(intensity, length, random)
+
+
+def steep(runs):
+    row("short and steep: met by its end", "exact", "counts, 1", "counts, 3", "too early")
+    for name, shape in STEEP.items():
+        random = np.random.default_rng(zlib.crc32(name.encode()))
+        intensities, histories = zip(*(short_and_steep(shape, random) for _ in range(runs)), strict=True)
+        exact = stops(histories)
+        grouped = [stops(count_per_interval(history, width) for history in histories) for width in (1, 3)]
+        wrong = [too_early(intensity, exact[run, None]) for run, intensity in enumerate(intensities)]
+        row(name, *(f"{np.mean(each):.1%}" for each in (*np.isfinite([exact, *grouped]), wrong)))
+
+
 def withdrawals(histories, after=0.0):
     """For the releases that are ready at or after `after`: how long until that is withdrawn."""
     delays = []
@@ -159,10 +185,9 @@ def after(runs):
     row(name, *(f"{d:.1f}" for d in np.quantile(delays, [0.5, 0.9], method="higher")), len(delays))
 
     row("ready releases ever withdrawn with no rise", "by 400", "by 4,000")
-    steady = {f"constant {rate}": (constant(rate), 1) for rate in (0.05, 0.2, 0.35, 0.5, 0.7, 0.85)}
-    steady |= {name: (intensity, 1) for name, (intensity, _) in GROWING.items()}
-    for name, (intensity, burst) in (steady | {"constant 0.2, bursts of 2": (constant(0.2), 2)}).items():
-        long = releases(name, intensity, 4000, runs, burst)
+    steady = {f"constant {rate}": constant(rate) for rate in (0.05, 0.2, 0.35, 0.5, 0.7, 0.85)}
+    for name, intensity in (steady | {name: case[0] for name, case in GROWING.items()}).items():
+        long = releases(name, intensity, 4000, runs)
         watched = [withdrawals(history.until(400) for history in long), withdrawals(long)]
         row(name, *(f"{np.isfinite(delays).mean():.1%}" for delays in watched))
 
@@ -174,6 +199,10 @@ def milliseconds(call, repeats=30):
     return f"{1e3 * (time.process_time() - start) / repeats:.2f}"
 
 
+def figures(seen):
+    return seen.mtbf_low, seen.more_exposure
+
+
 def cost(_):
     row("ms of CPU", "met", "all")
     good = simulate_intensity(constant(0.5), 1000, 1)
@@ -181,12 +210,13 @@ def cost(_):
         "500 faults, met": good,
         "500 faults, not met": simulate_intensity(constant(2), 250, 1),
         "500 faults as counts, met": count_per_interval(good, 5),
+        "500 faults in bursts of 4, not met": simulate_intensity(constant(2), 250, 1, burst=4),
         "100,000 faults, met": simulate_intensity(constant(0.5), 2e5, 1),
         "100,000 faults, not met": simulate_intensity(constant(2), 5e4, 1),
         "500 faults, 10,000,000 target MTBFs": replace(good, exposure=1e7),
     }
     for name, history in cases.items():
-        calls = (lambda h=history: watch(h, 1).met, lambda h=history: watch(h, 1).mtbf_low)
+        calls = (lambda h=history: watch(h, 1).met, lambda h=history: figures(watch(h, 1)))
         row(name, *map(milliseconds, calls))
     history, edges = cases["500 faults, not met"], np.linspace(250, 500, 65)
     counts = np.random.default_rng(1).poisson(2, (200, 64))
@@ -226,7 +256,7 @@ def real(folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     verbs = parser.add_subparsers(required=True)
-    for verb in (early, wait, after, cost):
+    for verb in (early, wait, steep, after, cost):
         options = verbs.add_parser(verb.__name__)
         options.add_argument("value", metavar="RUNS", type=int, nargs="?", default=400)
         options.set_defaults(run=verb)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from monitor.assessment.result import Check, Range, RuleResult
 from monitor.assessment.verdict.conditions import Conditions
 from monitor.assessment.verdict.rule_result import finite, rule_result
-from monitor.assessment.words import about, amount, counted, duration, percent
+from monitor.assessment.words import about, amount, counted, duration, number, percent, quoted
 from monitor.reliability.rules import Outcome
-from monitor.reliability.rules.default import DefaultRule, current_mtbf
+from monitor.reliability.rules.default import DefaultRule, Watch, current_mtbf
+
+_FEW_FAULTS = 10
 
 
 def mtbf_check(conditions: Conditions) -> Check:
@@ -25,11 +32,12 @@ def mtbf_check(conditions: Conditions) -> Check:
     target = f"{amount(goal.mtbf, goal.unit)} per new fault"
     recent = (
         f"{counted(watch.recent_faults, 'new fault')} in the latest {about(watch.recent_exposure, goal.unit)}"
+        f"; {_bursts_assumed(conditions, watch)}"
     )
     if watch.met:
         reason = f"It meets the target of {target} with {percent(goal.confidence)} confidence ({recent})."
         return Check(name="mtbf", met=True, reason=reason)
-    more = f"at least another {about(watch.more_exposure, goal.unit)}"
+    more = f"at least another {about(_least_wait(conditions, watch), goal.unit)}"
     if conditions.faults_have_risen:
         cause = f"Regression: it had met the target of {target}, but new faults have risen ({recent})"
         action = f"find what changed, then give it {more}"
@@ -45,10 +53,51 @@ def mtbf_check(conditions: Conditions) -> Check:
     return Check(name="mtbf", met=False, reason=f"{cause}: {action}.")
 
 
+def _bursts_assumed(conditions: Conditions, watch: Watch) -> str:
+    """What the rule takes bursts to be, where it has that from, and what it costs."""
+    known = conditions.goal.bursts
+    if watch.dispersion == 1:
+        if known.size is not None:
+            return "faults come singly, says the policy"
+        seen = conditions.history.faults + sum(history.faults for history in known.earlier.values())
+        if seen < _FEW_FAULTS:
+            return "no bursts assumed, with too few faults yet to learn them from"
+        return "no bursts assumed, as none have shown"
+    if known.size is not None:
+        source = "as the policy says"
+    elif watch.burst_shown_by is not None:
+        source = f"learned from {quoted(watch.burst_shown_by)}"
+    else:
+        source = "learned from its own"
+    assumed = f"it allows for bursts of {number(float(f'{watch.burst:.2g}'))}, {source}"
+    cost = watch.due_with(watch.burst) - watch.due_with(1)
+    if not 0 < cost < math.inf:
+        return f"{assumed}, at no cost in waiting"
+    return (
+        f"{assumed}, which {'added' if watch.met else 'adds'} {about(cost, conditions.goal.unit)} to the wait"
+    )
+
+
+def _least_wait(conditions: Conditions, watch: Watch) -> float:
+    """Faults that came after the exposure that counts all stand at its end. That is no burst to wait for."""
+    history = conditions.history
+    if np.count_nonzero(history.times == history.exposure) < 2:
+        return watch.more_exposure
+    as_assumed = watch.due_with(watch.burst) - history.exposure
+    return as_assumed if 0 < as_assumed < watch.more_exposure else watch.more_exposure
+
+
 def default_result(conditions: Conditions, check: Check) -> RuleResult:
-    watch = conditions.watch
-    figures = (watch.statistic, watch.threshold, watch.more_exposure) if watch else ()
-    return rule_result(DefaultRule(), Outcome(check["met"], check["reason"], *figures), True)
+    outcome, watch = Outcome(check["met"], check["reason"]), conditions.watch
+    if watch is not None:
+        outcome = replace(
+            outcome,
+            statistic=watch.statistic,
+            threshold=watch.threshold,
+            more_exposure=watch.more_exposure,
+            details={"burst": watch.burst, "dispersion": watch.dispersion},
+        )
+    return rule_result(DefaultRule(), outcome, True)
 
 
 def present_mtbf(conditions: Conditions) -> Range:

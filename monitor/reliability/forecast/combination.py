@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,31 +86,40 @@ class Forecast:
     ) -> ReadyForecast:
         """Further exposure until the default rule is met, found by running it on simulated futures.
 
-        The look-ahead is 20 times the exposure at which the rule could be met at the earliest, and at least
-        400 target MTBFs. `large_change` is the rule's own setting.
+        The look-ahead is 20 times the exposure at which no further fault would meet the rule, and at least
+        400 target MTBFs. `large_change` and `bursts` are as for `watch`.
+
+            forecast(NTDS).ready(mtbf=100, confidence=0.95).median
         """
         history = self._history
         now = watch(history, mtbf, confidence, large_change, bursts)
         if now.met:
             return ReadyForecast(0.0, 0.0, 0.0, 1.0)
-        earliest = history.exposure + now.more_exposure
-        if not np.isfinite(earliest):
+        least = now.more_exposure
+        if now.dispersion > 1 and bursts.size is None:
+            # Further faults can show the bursts to be smaller than feared, and so shorten the wait.
+            least = min(least, max(now.due_with(1) - history.exposure, mtbf))
+        if_quiet = history.exposure + now.more_exposure
+        if not np.isfinite(if_quiet):
             return ReadyForecast(None, None, None, 0.0)
-        # Steps start at a small share of the earliest exposure, and grow in proportion further out.
-        unit, reach = earliest / 8, _LOOK_AHEAD * max(earliest, _LOOK_AHEAD * mtbf)
-        steps = unit * (np.geomspace(1, reach / unit, _STEPS + 1) - 1)
-        edges = np.union1d(history.exposure + steps, earliest)
-        counts = self._futures.sample(self._relative(edges - history.exposure), _REPEATS)
+        edges = _edges(history.exposure, history.exposure + least, if_quiet, mtbf)
+        horizons = self._relative(edges - history.exposure)
+        # Earlier releases may have shown larger bursts than this history has.
+        futures = replace(self._futures, dispersion=max(self._futures.dispersion, now.likely_dispersion))
+        counts = np.vstack([futures.turning(horizons), futures.sample(horizons, _REPEATS)])
         met = first_met_ahead(history, mtbf, confidence, edges, counts, large_change, bursts)
-        median, low, high = np.quantile(met, CHANCES, method="inverted_cdf")
+
+        on_turning, on_trend = met[0], met[1:]
+        median, low, high = np.quantile(on_trend, CHANCES, method="inverted_cdf")
+        low = min(low, on_turning)
         if np.isfinite(low):
             # The futures are known only at the edges, so the rule may have been met since the one before.
             low = edges[max(np.searchsorted(edges, low) - 1, 0)]
-        median, low, high = (
-            max(float(at - history.exposure), now.more_exposure) if np.isfinite(at) else None
-            for at in (median, low, high)
-        )
-        return ReadyForecast(median, low, high, float(np.mean(np.isfinite(met))))
+
+        def wait(at: float) -> float | None:
+            return max(float(at - history.exposure), least) if np.isfinite(at) else None
+
+        return ReadyForecast(wait(median), wait(low), wait(high), float(np.mean(np.isfinite(on_trend))))
 
     def remaining(self) -> Remaining:
         """Faults that this kind of use would still find, if it went on for ever."""
@@ -127,6 +136,13 @@ class Forecast:
     def _relative(self, horizons: Floats) -> Floats:
         """`horizons` in units of the exposure so far, capped where the curves would overflow."""
         return np.minimum(horizons, _FARTHEST * self._history.exposure) / self._history.exposure
+
+
+def _edges(exposure: float, earliest: float, if_quiet: float, mtbf: float) -> Floats:
+    """Steps that start at a small share of the `earliest` exposure, and grow in proportion further out."""
+    unit, reach = earliest / 8, _LOOK_AHEAD * max(if_quiet, _LOOK_AHEAD * mtbf)
+    steps = unit * (np.geomspace(1, reach / unit, _STEPS + 1) - 1)
+    return np.union1d(exposure + steps, [earliest, if_quiet])
 
 
 def forecast(history: History) -> Forecast:

@@ -11,6 +11,8 @@ from monitor.reliability.forecast.members import Member
 from monitor.reliability.history import Floats
 
 _LEAST, _MOST = 1e-12, 1e15
+_TURNING = 0.5
+"""After a turn, the rate falls by a factor of e in this share of the exposure so far."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -70,6 +72,15 @@ class Futures:
         if excess > 1e-6:
             means = random.gamma(means / excess, excess)
         return np.asarray(random.poisson(means), dtype=np.float64)
+
+    def turning(self, horizons: Floats) -> Floats:
+        """The counts expected between `horizons` if the present rate began at once to fall steeply.
+
+        No curve foresees a peak, or a fall that bursts have hidden so far. This future stands in for both.
+        """
+        step = np.array([1e-3])
+        present_rate = float(np.median(self.means(step)) / step[0])
+        return np.asarray(-np.diff(np.exp(-horizons / _TURNING)) * present_rate * _TURNING)
 
 
 def probability(count: Floats, mean: Floats, spread: Floats, dispersion: Floats) -> Floats:

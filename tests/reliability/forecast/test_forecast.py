@@ -189,6 +189,18 @@ def test_the_true_wait_lies_in_the_interval_and_near_the_median():
     assert 0.7 < np.median(ratios) < 1.5
 
 
+@pytest.mark.parametrize(
+    ("intensity", "origin", "burst"), [(lambda t: 0.36 * t * np.exp(-0.03 * t), 30, 1), (decaying, 100, 3)]
+)
+def test_the_interval_holds_before_a_peak_and_with_bursts(intensity, origin, burst):
+    covered = []
+    for seed in range(20):
+        whole = simulate_intensity(intensity, 1000, seed, burst=burst)
+        wait, ready = watch(whole, 1).spans[0][0] - origin, forecast(whole.until(origin)).ready(1)
+        covered.append(covers(ready, wait) and ready.low > wait / 10)
+    assert np.mean(covered) >= 0.85
+
+
 def test_faults_that_clearly_run_out_get_an_upper_bound_that_holds():
     bounded = []
     for seed in range(20):

@@ -1,6 +1,7 @@
 """The default stopping rule: does the MTBF now meet the target, however often one looks?
 
-`evidence` says when it is met, `rises` when it is withdrawn, and `replay` runs both along a history.
+`evidence` says when it is met, `rises` when it is withdrawn, `dispersion` what both allow for bursts, and
+`replay` runs them along a history.
 """
 
 from monitor.reliability.bursts import KnownBursts

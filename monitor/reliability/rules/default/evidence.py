@@ -10,13 +10,18 @@ so the total wealth is then a supermartingale, and by Ville's inequality it ever
 with probability at most `alpha`. The margin `m` shrinks with the bet, so that no bet gains on average at a
 rate of 1 or more. How the bets are sized decides only how soon a good release is recognised: those
 constants come from simulated releases.
+
+For faults in bursts of `J`, the same holds with any dispersion of `E[J^2] / E[J]` or more. Where the wealth
+exceeds 1, it is higher still under any smaller dispersion, by Jensen's inequality. So the dispersion may be
+chosen afterwards, from the faults themselves: the bound holds as long as the choice is not too low.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.reliability.history import Floats
 
@@ -25,6 +30,7 @@ _MARGIN = 0.05
 # its faults do get found. A quiet start, which may be a slow one, has to win on the small reserve.
 _RESERVE = 0.1
 _RESERVE_SHARES = np.array([0.4, 0.35, 0.25]).reshape(3, 1, 1)
+_CLEARLY_ABOVE = 2.0
 _POWERS = np.array([0.0, 1.0, 3.0]).reshape(3, 1, 1)
 
 
@@ -44,17 +50,21 @@ class EProcess:
     trend: Floats = field(default_factory=lambda: np.log(np.full((1, 1), 1 - _RESERVE)))
     reserve: Floats = field(default_factory=lambda: np.full((3, 1, 1), -np.inf))
 
-    def play(self, ages: Floats, counts: Floats, dispersion: Floats | float) -> tuple[Floats, EProcess]:
+    def play(
+        self, ages: Floats, counts: Floats, dispersion: Floats | float, expected: Floats | float = 1.0
+    ) -> tuple[Floats, EProcess]:
         """The log wealth at each of the rising `ages`, and the process as it stands at the last of them.
 
-        `counts[run, k]` faults came in the stretch that ends at `ages[k]`.
+        `counts[run, k]` faults came in the stretch that ends at `ages[k]`. A column of values for
+        `dispersion` plays one run under each. `expected` is the dispersion that was likely before each
+        stretch, which only helps to choose the bets.
         """
         edges = np.append(self.age, ages)
         fault_sums, exposure_sums, rates = self._weighted_rates(edges, counts)
         excess = self._excess(edges, fault_sums)
 
         # The trend is backed only once the release has run clearly above the target rate.
-        backed = excess[..., :-1] > 2 * np.sqrt(dispersion)
+        backed = excess[..., :-1] > _CLEARLY_ABOVE * np.sqrt(expected)
         trend_bets = np.where(backed, _trend_bets(edges, rates)[..., :-1], 0.0)
         trend = self.trend + _winnings(trend_bets, edges, counts, dispersion)
         reserve = self._reserve(edges, _winnings(_reserve_bets(ages), edges, counts, dispersion))
@@ -68,6 +78,10 @@ class EProcess:
             reserve=reserve[..., -1:],
         )
         return _log_total(trend, reserve, _unstaked(edges))[..., 1:], later
+
+    def under(self, rows: NDArray[np.intp]) -> EProcess:
+        """Of one run that was played under several dispersions, a run for each of `rows`."""
+        return replace(self, trend=self.trend[rows], reserve=self.reserve[:, rows])
 
     def _weighted_rates(self, edges: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
         """At each edge: the weighted faults, the weighted exposure, and the rate that they show."""
@@ -120,9 +134,9 @@ def _trend_bets(ages: Floats, rates: Floats) -> Floats:
     The older a release, the slower its rate falls: it is backed sooner, with smaller bets.
     """
     oldest, older, newest = np.log(rates)
-    present = newest + (newest - older) - 0.68 * (older - oldest)
-    backed_below = 0.16 * np.log(np.minimum(ages + 5, 250) / 13)
-    return np.asarray(np.clip(1.22 * (backed_below - present), 0.0, 8 / np.sqrt(ages + 5)))
+    present = newest + 1.44 * (newest - older) - 0.69 * (older - oldest)
+    backed_below = 0.14 * np.log(np.minimum(ages + 5, 250) / 16)
+    return np.asarray(np.clip(1.1 * (backed_below - present), 0.0, 1.8 * (25 / (ages + 5)) ** 0.55))
 
 
 def _after(first: Floats | float, rest: Floats) -> Floats:

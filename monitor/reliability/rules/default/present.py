@@ -10,8 +10,8 @@ from scipy.special import gammaincinv, xlogy
 
 from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import Floats, History
-from monitor.reliability.rules.default.bursts import Dispersion
 from monitor.reliability.rules.default.counting_process import CountingProcess
+from monitor.reliability.rules.default.dispersion import Dispersion
 from monitor.reliability.rules.default.replay import check_confidence
 
 MtbfBounds = tuple[float | None, float | None, float | None]
@@ -71,15 +71,19 @@ def current_mtbf(
     """The present MTBF, and its lower and upper bound, each None where it is unbounded or unknown.
 
     It needs no target. Each bound holds at `confidence` for one look at a steady rate, so the default rule,
-    which allows for being watched, takes longer to meet a target at the lower bound.
+    which allows for being watched, takes longer to meet a target at the lower bound. They are widened
+    for the bursts in `history` and in `bursts`.
+
+        value, low, high = current_mtbf(History.from_times([3, 40, 95], exposure=2500))
     """
     check_confidence(confidence)
     average = history.exposure / (history.faults + 1)
     if average == 0:
         return None, None, None
     process = CountingProcess.of(history)
-    dispersion = float(Dispersion.of(process, average, bursts).values[-1])
-    return Recent.steady(process, 0.0, average, dispersion).mtbf(confidence, dispersion)
+    dispersion = Dispersion.at(np.array([history.exposure]), process, average, bursts)
+    recent = Recent.steady(process, 0.0, average, float(dispersion.likely[-1]))
+    return recent.mtbf(confidence, float(dispersion.cautious[-1]))
 
 
 def _agree_with_shorter(faults: Floats, widths: Floats, dispersion: float) -> NDArray[np.bool_]:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monitor.reliability.bursts import KnownBursts
 from monitor.reliability.history import Floats, History
-from monitor.reliability.rules.default.bursts import Dispersion
 from monitor.reliability.rules.default.counting_process import CountingProcess
+from monitor.reliability.rules.default.dispersion import Dispersion
 from monitor.reliability.rules.default.evidence import EProcess
 from monitor.reliability.rules.default.rises import Rise, first_rise
 
@@ -20,14 +20,19 @@ SHORTEST_TRIAL = 18.0
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The evidence from `origin` to `until` at most. `e_process` and `found` stand at its last look."""
+    """The evidence from `origin` to `until` at most.
+
+    `counts[k]` faults came in the stretch that ends at the look `ages[k]`, and `found` by the last of them.
+    """
 
     origin: float
     until: float
     threshold: float
     statistic: float
-    e_process: EProcess
+    ages: Floats
+    counts: Floats
     found: float
+    dispersion: Dispersion
     met_at: float | None = None
     rise: Rise | None = None
 
@@ -53,7 +58,6 @@ class RuleState:
     confidence: float
     large_change: float
     bursts: KnownBursts
-    dispersion: float
     trial: Trial
     spans: tuple[tuple[float, float | None], ...]
     rise: Rise | None
@@ -71,9 +75,8 @@ def replay(
     if not (0 < mtbf < math.inf and large_change > 0):
         raise ValueError(f"mtbf (finite) and large_change must be above zero, got {mtbf} and {large_change}")
     process = CountingProcess.of(history)
-    dispersion = Dispersion.of(process, mtbf, bursts)
     changes = _large_changes(history, large_change)
-    trials = _trials(process, dispersion, _between(changes, history.exposure, mtbf), mtbf, confidence)
+    trials = _trials(process, bursts, _between(changes, history.exposure, mtbf), mtbf, confidence)
     were_met = [trial for trial in trials if trial.was_ever_met]
     turns = [at for trial in were_met for at in (trial.met_at, trial.end)]
     if trials[-1].met_at is not None:
@@ -84,7 +87,6 @@ def replay(
         confidence=confidence,
         large_change=large_change,
         bursts=bursts,
-        dispersion=float(dispersion.values[-1]),
         trial=trials[-1],
         spans=_spans(process.known_at(np.array(turns))),
         rise=were_met[-1].rise if were_met else None,
@@ -101,7 +103,7 @@ def _between(changes: Floats, exposure: float, mtbf: float) -> list[tuple[float,
 
 def _trials(
     process: CountingProcess,
-    dispersion: Dispersion,
+    bursts: KnownBursts,
     stretches: list[tuple[float, float]],
     mtbf: float,
     confidence: float,
@@ -111,7 +113,7 @@ def _trials(
     for origin, until in stretches:
         while True:
             threshold = math.log((len(trials) + 1) / (1 - confidence))
-            trial = _trial(process, dispersion, origin, until, mtbf, threshold)
+            trial = run_trial(process, bursts, origin, until, mtbf, threshold)
             trials.append(trial)
             if trial.rise is None:
                 break
@@ -124,27 +126,45 @@ def check_confidence(confidence: float) -> None:
         raise ValueError(f"confidence must be between 0 and 1, got {confidence}")
 
 
-def _trial(
+def run_trial(
     process: CountingProcess,
-    dispersion: Dispersion,
+    bursts: KnownBursts,
     origin: float,
     until: float,
     mtbf: float,
     threshold: float,
 ) -> Trial:
+    """Gather evidence from `origin` to `until`, and once it reaches `threshold`, watch for a rise."""
     edges = np.append(origin, process.looks(origin, until, mtbf))
     found = np.append(process.surely_before(edges[:1]), process.found(edges[1:]))
-    if len(edges) == 1:
-        return Trial(origin, until, threshold, 0.0, EProcess(), float(found[0]))
-    ages, known = (edges[1:] - origin) / mtbf, dispersion.at(edges)
-    (wealth,), e_process = EProcess().play(ages, np.diff(found)[None], known[:-1])
+    dispersion = Dispersion.at(edges, process, mtbf, bursts)
+    ages, counts = (edges[1:] - origin) / mtbf, np.diff(found)
+    wealth = _wealth(ages, counts, dispersion)
+    latest = float(wealth[-1]) if len(wealth) else 0.0
+    unmet = Trial(origin, until, threshold, latest, ages, counts, float(found[-1]), dispersion)
     enough = np.flatnonzero((wealth >= threshold) & (ages >= SHORTEST_TRIAL))
     if not len(enough):
-        return Trial(origin, until, threshold, float(wealth[-1]), e_process, float(found[-1]))
+        return unmet
     met = int(enough[0]) + 1
-    rise = first_rise(process, edges, met, until, mtbf, known)
-    peak = float(wealth[met - 1 :].max())
-    return Trial(origin, until, threshold, peak, e_process, float(found[-1]), float(edges[met]), rise)
+    ordinary = np.maximum(dispersion.ordinary, dispersion.likely[met])
+    rise = first_rise(process, edges, met, until, mtbf, ordinary)
+    return replace(unmet, statistic=float(wealth[met - 1 :].max()), met_at=float(edges[met]), rise=rise)
+
+
+def _wealth(ages: Floats, counts: Floats, dispersion: Dispersion) -> Floats:
+    """The log wealth at each look, with *all* bets so far divided by the dispersion known at that look.
+
+    Winnings from a quiet start thus shrink once a burst shows that quiet is cheap. Looks that are too early
+    to meet the rule get the dispersion of the first that is not, which saves work.
+    """
+    if not len(ages):
+        return ages
+    looks = np.arange(len(ages))
+    first_that_counts = min(int(np.searchsorted(ages, SHORTEST_TRIAL)), len(ages) - 1)
+    known = dispersion.cautious[1:][np.maximum(looks, first_that_counts)]
+    divisors, rows = np.unique(known, return_inverse=True)
+    wealth, _ = EProcess().play(ages, counts[None], divisors[:, None], dispersion.likely[:-1])
+    return np.asarray(wealth[rows, looks])
 
 
 def _large_changes(history: History, lines: float) -> Floats:

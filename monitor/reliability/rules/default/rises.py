@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,9 @@ _FIVEFOLD = float(np.log(5))
 # A rise that stays under half the target rate is no threat: a fivefold rise is measured from at least here.
 _LOWEST_BASELINE = 0.2
 _ALARM = 7.5
-# Past bursts excuse a new one only so far: a missed outage is worse than a needless withdrawal.
-_MOST_DISPERSION = 2.0
+# Large bursts make the charts slow. So a second pair counts only this many faults in each target MTBF, and
+# needs no more allowance than that: no one burst can trip it, and a lasting rise soon does.
+_CLIPPED_AT = 3.0
 _FIRST_KNOTS = 2048
 
 
@@ -53,6 +54,14 @@ class _Steps:
             look=np.searchsorted(looks, at[1:]) - 1,
         )
 
+    def clipped(self) -> _Steps:
+        """With only the first few faults of each target MTBF."""
+        cell = np.floor(np.cumsum(self.widths))
+        before = np.cumsum(self.counts) - self.counts
+        earlier_in_cell = before - before[np.searchsorted(cell, cell)]
+        counts = np.clip(_CLIPPED_AT - earlier_in_cell, 0, self.counts)
+        return replace(self, counts=counts, at_knot=np.minimum(self.at_knot, counts))
+
 
 @dataclass(frozen=True, eq=False)
 class _Cusum:
@@ -81,18 +90,24 @@ def first_rise(
 ) -> Rise | None:
     """The first significant rise up to `until`, for a rule that was met at the look `edges[met]`.
 
+    `dispersion` is that of the release's ordinary bursts at each edge, and raises the alarm level.
     The charts start a look early, since a burst may hide at the end of a long stretch.
     """
     found = process.found(edges)
     watched = slice(met - 1, None)
-    baseline = _baselines((edges - edges[0]) / mtbf, found, met)[watched]
-    charts = _charts(baseline, found[watched] - found[met - 1], dispersion[watched])
+    baseline = _baselines((edges - edges[0]) / mtbf, found, met, dispersion)[watched]
+    faults_watched, allowance = found[watched] - found[met - 1], dispersion[watched]
+    charts = _charts(baseline, faults_watched, allowance)
+    clipped_charts = _charts(baseline, faults_watched, np.minimum(allowance, _CLIPPED_AT))
 
     first, last = np.searchsorted(process.knots, [edges[met - 1], until], side="right").tolist()
     # Trying the first knots alone keeps a history with many rises from costing its whole length each time.
     for end in sorted({min(first + _FIRST_KNOTS, last), last}):
         steps = _Steps.of(process, edges[watched], found[met - 1], slice(first, end), mtbf)
         alarms = [chart.first_alarm(steps) for chart in charts]
+        if allowance.max() > _CLIPPED_AT:
+            clipped = steps.clipped()
+            alarms += [chart.first_alarm(clipped) for chart in clipped_charts]
         rises = [rise for rise in alarms if rise is not None]
         if rises:
             return min(rises, key=lambda rise: rise.seen)
@@ -105,13 +120,13 @@ def _charts(baseline: Floats, faults_watched: Floats, dispersion: Floats) -> lis
     The first sums the log likelihood ratio. The alarm level grows with the log of the faults watched, so
     false alarms grow only with the log of a watch's length. No fault weighs as much as a quarter of it.
     """
-    level = (_ALARM + np.log1p(faults_watched / 10)) * np.minimum(dispersion, _MOST_DISPERSION)
+    level = (_ALARM + np.log1p(faults_watched / 10)) * dispersion
     fivefold = _Cusum(weight=_FIVEFOLD / level, allowed=4 / _FIVEFOLD * baseline)
     above_target = _Cusum(weight=2 * (1 - baseline) / level, allowed=np.ones_like(baseline))
     return [fivefold, above_target]
 
 
-def _baselines(ages: Floats, found: Floats, met: int) -> Floats:
+def _baselines(ages: Floats, found: Floats, met: int, dispersion: Floats) -> Floats:
     """At each look, the lowest rate that the release has shown, as a share of the target rate.
 
     Each look bounds the rate over its latest three quarters, two standard deviations up. Meeting the
@@ -119,6 +134,9 @@ def _baselines(ages: Floats, found: Floats, met: int) -> Floats:
     """
     start = np.searchsorted(ages, ages[1:] / 4, side="right") - 1
     counts = found[1:] - found[start]
-    bounds = np.append(np.inf, (counts + 2 * np.sqrt(counts) + 2) / (ages[1:] - ages[start]))
+    bounds = np.append(
+        np.inf,
+        (counts + 2 * np.sqrt(counts * dispersion[1:]) + 2 * dispersion[1:]) / (ages[1:] - ages[start]),
+    )
     bounds[:met] = 1 - 2 / np.sqrt(ages[met])
     return np.maximum(np.minimum.accumulate(bounds), _LOWEST_BASELINE)

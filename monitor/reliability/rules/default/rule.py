@@ -40,7 +40,10 @@ class DefaultRule(Rule):
             reason += "; no failure-free stretch within reach would meet the rule"
         elif more:
             reason += f"; {figure(more)} more without a new fault would meet the rule"
-        return Outcome(seen.met, f"{reason}.", seen.statistic, seen.threshold, more)
+        if seen.dispersion > 1:
+            reason += f"; it allows for bursts of {figure(seen.burst)}"
+        details = {"burst": seen.burst, "dispersion": seen.dispersion}
+        return Outcome(seen.met, f"{reason}.", seen.statistic, seen.threshold, more, details)
 
     def first_met(self, history: History, goal: Goal) -> float | None:
         if goal.mtbf is None:

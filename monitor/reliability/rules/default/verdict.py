@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from monitor.reliability.bursts import NOTHING_KNOWN, KnownBursts
 from monitor.reliability.history import History
+from monitor.reliability.rules.default.counting_process import CountingProcess
+from monitor.reliability.rules.default.dispersion import size_of
 from monitor.reliability.rules.default.present import MtbfBounds, Recent
-from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, RuleState, replay
+from monitor.reliability.rules.default.replay import SHORTEST_TRIAL, RuleState, replay, run_trial
 
 LARGE_CHANGE = 1000.0
 
@@ -39,19 +42,54 @@ class Watch:
             return 0.0
         now = self._state
         history = now.process.history
-        reach = 2 * SHORTEST_TRIAL * now.mtbf + (history.exposure - now.trial.origin) / 2
-        for factor in (1, 16, 4096):
-            end = history.exposure + factor * reach
-            if not math.isfinite(end):
-                break
-            later = replay(
-                replace(history, exposure=end), now.mtbf, now.confidence, now.large_change, now.bursts
-            )
-            due = later.trial.met_at
+        for later in self._quiet_futures():
+            due = replay(later, now.mtbf, now.confidence, now.large_change, now.bursts).trial.met_at
             if due is not None:
                 more = due - history.exposure
                 return more if history.exposure + more >= due else math.nextafter(more, math.inf)
         return math.inf
+
+    @property
+    def dispersion(self) -> float:
+        """What the evidence is divided by, to allow for bursts: 1 where faults are taken to come singly."""
+        trial = self._state.trial
+        return float(trial.dispersion.cautious[-1])
+
+    @property
+    def likely_dispersion(self) -> float:
+        """The best estimate of the same, where `dispersion` is a cautious one."""
+        return float(self._state.trial.dispersion.likely[-1])
+
+    @property
+    def burst(self) -> float:
+        """`dispersion` as the mean size of a burst, in the sense of `KnownBursts.size`."""
+        return size_of(self.dispersion)
+
+    @property
+    def burst_shown_by(self) -> str | None:
+        """The earlier release that `burst` was learned from, if any."""
+        return self._state.trial.dispersion.shown_by
+
+    def due_with(self, burst: float) -> float:
+        """The exposure at which the present evidence meets the rule if bursts have that mean size.
+
+        One in the future supposes no new fault. `due_with(burst) - due_with(1)` is what bursts cost.
+        """
+        now, bursts = self._state, KnownBursts(size=burst)
+        for later in self._quiet_futures():
+            process, trial = CountingProcess.of(later), now.trial
+            due = run_trial(process, bursts, trial.origin, later.exposure, now.mtbf, trial.threshold).met_at
+            if due is not None:
+                return due
+        return math.inf
+
+    def _quiet_futures(self) -> Iterator[History]:
+        """The history, continued without a fault for ever longer."""
+        now = self._state
+        history = now.process.history
+        reach = 2 * SHORTEST_TRIAL * now.mtbf * self.dispersion + (history.exposure - now.trial.origin) / 2
+        ends = (history.exposure + factor * reach for factor in (1, 16, 4096, 4096**2))
+        return (replace(history, exposure=end) for end in ends if math.isfinite(end))
 
     @property
     def recent_faults(self) -> int:
@@ -65,18 +103,18 @@ class Watch:
 
     @property
     def mtbf(self) -> float | None:
-        """The MTBF over `recent_exposure`, None without a fault there; never under the target while met."""
-        return self._estimate[0]
+        """The MTBF over `recent_exposure`, None without a fault there."""
+        return self._bounds[0]
 
     @property
     def mtbf_low(self) -> float | None:
-        """Its lower bound, which reaches the target exactly while the rule is met."""
-        return self._estimate[1]
+        """Its lower bound for one look, widened for bursts. The rule, which always looks, asks more."""
+        return self._bounds[1]
 
     @property
     def mtbf_high(self) -> float | None:
         """Its upper bound, None where there is none."""
-        return self._estimate[2]
+        return self._bounds[2]
 
     @cached_property
     def _recent(self) -> Recent:
@@ -86,19 +124,11 @@ class Watch:
             start = max(start, min(now.rise.onset, end - now.mtbf))
             if end - now.rise.seen < 3 * SHORTEST_TRIAL * now.mtbf:
                 return Recent.since(now.process, start)
-        return Recent.steady(now.process, start, now.mtbf, now.dispersion)
+        return Recent.steady(now.process, start, now.mtbf, self.likely_dispersion)
 
     @cached_property
-    def _estimate(self) -> MtbfBounds:
-        now = self._state
-        value, low, high = self._recent.mtbf(now.confidence, now.dispersion)
-        if low is None:
-            return None, None, None
-        if self.met:
-            return value and max(value, now.mtbf), max(low, now.mtbf), high and max(high, now.mtbf)
-        # The stretch needs `more_exposure` to show the target, so it shows about that much less now.
-        shown = now.mtbf / (1 + self.more_exposure / self._recent.exposure)
-        return value, min(low, shown, math.nextafter(now.mtbf, 0)), high
+    def _bounds(self) -> MtbfBounds:
+        return self._recent.mtbf(self._state.confidence, self.dispersion)
 
 
 def watch(
@@ -110,7 +140,11 @@ def watch(
 ) -> Watch:
     """RuleState `history` against the target `mtbf`, never looking ahead.
 
-    Changes that add up to `large_change` lines set aside the evidence from before them.
+    Changes that add up to `large_change` lines set aside the evidence from before them. `bursts` says
+    what is known of bursts beside the history. The result is met when the present MTBF is shown to reach
+    the target, with a risk of `1 - confidence` however often it is asked.
+
+        watch(History.from_times([3, 40, 95], exposure=2500), mtbf=100).met
     """
     now = replay(history, mtbf, confidence, large_change, bursts)
     trial = now.trial
