@@ -14,7 +14,7 @@ from monitor.cli import app
 from monitor.events import validate
 from monitor.events.encoding import to_json
 from tests.feeds.files.formats.test_dotnet import REPORTS
-from tests.feeds.files.test_trackers import REDMINE, azure_json
+from tests.feeds.files.trackers.test_exports import REDMINE, azure_json
 from tests.support.events import exposure, failure
 
 PAGES = ("files.md", "tables.md", "trackers.md", "test-reports.md")
