@@ -123,7 +123,7 @@ class Backlog:
             self.note_current(entry)
         elif not entry.unloaded:
             self._affected[entry] = None
-        if not entry.unloaded and not entry.estimates_are_current:
+        if not entry.estimates_are_current:
             self.to_estimate[entry] = None
 
     def stale(self) -> list[CacheEntry]:

@@ -32,6 +32,7 @@ class CacheEntry:
 
     `version` grows with every new result and `fits` with every new fit, so that readers can keep their own.
     `error` is the exception that the last attempt to judge it raised, and `due` when the clock ends its life.
+    `recorded` is what the history is known to end with.
     """
 
     __slots__ = (
@@ -50,6 +51,7 @@ class CacheEntry:
         "estimated_at",
         "fits",
         "input_digest",
+        "recorded",
         "release",
         "state",
         "verdict",
@@ -62,6 +64,7 @@ class CacheEntry:
         self.release = release
         self.verdict: Verdict = "unknown"
         self.advice: Advice = "wait"
+        self.recorded: tuple[Verdict, Advice] | None = None
         self.waits_for_feed = False
         self.error: str | None = None
         self.version = 0

@@ -11,7 +11,9 @@ from monitor.assessment.result import Assessment, Overview
 from monitor.engine.backlog import Backlog
 from monitor.engine.cache import AssessmentCache
 from monitor.engine.cache_entry import CacheEntry
+from monitor.engine.history import History
 from monitor.engine.partition import PartitionState
+from monitor.engine.recorder import Recorder
 from monitor.engine.unloader import Unloader
 from monitor.engine.watermark import Watermark
 from monitor.events import Event
@@ -23,6 +25,8 @@ from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.policy import Config
 
 log = logging.getLogger(__name__)
+# Of more releases that ship in one batch, the evidence is taken in the background.
+_JUDGED_AT_ONCE = 5
 _MOVED = "this release has just moved to another worker"
 
 
@@ -43,6 +47,7 @@ class Fleet:
         self.refused = 0
         self.judging_errors = 0
         self._unloader = Unloader(config, self.cache, self.backlog, clock)
+        self._recorder = Recorder(clock)
         self._states: dict[int, PartitionState] = {}
 
     @property
@@ -59,6 +64,9 @@ class Fleet:
 
     def watermark(self, partition: int) -> Watermark:
         return self._states[partition].watermark
+
+    def history(self, partition: int) -> History:
+        return self._states[partition].history
 
     def why_incomplete(self, partition: int) -> str | None:
         """Why a partition's verdicts cannot be trusted just now, if so."""
@@ -109,6 +117,21 @@ class Fleet:
             elif release.key[1:] != NO_RELEASE:
                 self.cache.add(CacheEntry(state, release))
         self.backlog.note_fold(state, len(events), products, releases)
+        shipped = [self.entries[key] for key in state.history.note_events(events)]
+        for entry in shipped:
+            self._recorder.note_shipped(entry)
+        for entry in shipped[:_JUDGED_AT_ONCE]:
+            self.refresh(entry)
+
+    def record_waiting(self) -> Iterator[None]:
+        """Put into the history what had to wait for a watermark, one step at a time."""
+        complete = {number for number in self._states if not self.why_incomplete(number)}
+        for entry in list(self._recorder.waiting):
+            if not self.cache.holds(entry):
+                self._recorder.forget(entry)
+            elif entry.partition in complete:
+                self.refresh(entry)
+                yield
 
     def prepare_checkpoint(self, partition: int) -> Iterator[None]:
         """Do the work of `checkpoint` ahead of it, one step at a time. Events may be folded between steps."""
@@ -200,6 +223,7 @@ class Fleet:
             if entry.error:
                 self.judging_errors += 1
         self.backlog.note_current(entry)
+        self._recorder.record(entry)
 
     def assessment(self, entry: CacheEntry) -> Assessment:
         """An entry's assessment, with every event folded so far in its verdict."""

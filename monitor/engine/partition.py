@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from monitor.assessment.lineage import Lineage
+from monitor.engine.history import History
 from monitor.engine.relatives import shipping_times, unloaded_relatives
 from monitor.engine.stored_result import StoredResult
 from monitor.engine.watermark import Watermark
@@ -34,7 +35,7 @@ class _Relatives(NamedTuple):
 
 
 class PartitionState:
-    """A ledger under a policy, and how far its input is complete.
+    """A ledger under a policy, how far its input is complete, and what has been said of its releases.
 
     Releases are judged through `lineage_of`, which first borrows whatever unloaded releases they need.
     """
@@ -52,6 +53,7 @@ class PartitionState:
         self.config = config
         self.watermark = watermark
         self.table = table
+        self.history = History(ledger)
         self._lineages: dict[str, Lineage] = {}
         self._relatives: dict[ReleaseLedger, _Relatives] = {}
         self._shipping_times: dict[str, tuple[int, dict[str, float]]] = {}

@@ -76,6 +76,7 @@ class Scheduler:
     async def _keep_surveying(self) -> None:
         while True:
             await run_in_slices(self._fleet.backlog.survey())
+            await run_in_slices(self._fleet.record_waiting())
             await asyncio.sleep(_SURVEY_EVERY)
 
     async def _keep_tidying(self) -> None:

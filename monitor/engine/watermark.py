@@ -65,11 +65,13 @@ def in_safe_order(events: Sequence[Event]) -> Sequence[Event]:
     if (split := split_by_effect(events)) is None:
         return events
     urgent, easing = split
-    urgent.sort(key=lambda event: event.type == "release")
     return urgent + easing
 
 
 def _eases(event: Event) -> bool:
     if event.type == "triage":
         return event.status != "open" and event.severity != "critical"
+    if event.type == "release":
+        # Retiring ends a stray's hold, and shipping keeps the evidence, which the exposure before it is part of.
+        return event.state in ("shipped", "retired")
     return event.type in ("exposure", "heartbeat", "requests")

@@ -107,9 +107,10 @@ class Archive:
         return dict(self._database.execute(f"SELECT name, content FROM pieces WHERE {_KEY}", key))
 
     def resident_keys(self) -> list[ReleaseKey]:
-        """The releases that have pieces, and are not unloaded."""
-        names = "SELECT product, release, stage FROM"
-        return [ReleaseKey(*row) for row in self._database.execute(f"{names} pieces EXCEPT {names} unloaded")]
+        """The releases that have a ledger, and are not unloaded."""
+        with_ledger = """SELECT product, release, stage FROM pieces WHERE name LIKE '["release",%'"""
+        rows = self._database.execute(f"{with_ledger} EXCEPT SELECT product, release, stage FROM unloaded")
+        return [ReleaseKey(*row) for row in rows]
 
     def add(self, key: ReleaseKey, entry: bytes) -> None:
         """Index a release as unloaded, from its `index_entry`."""

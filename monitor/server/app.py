@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from monitor.server import export, gates, metrics, openapi, page, releases
+from monitor.server import export, gates, history, metrics, openapi, page, releases
 from monitor.server.auth import answer, guard, public
 from monitor.server.site import SITE, Site
 
@@ -37,6 +37,7 @@ def build_app(site: Site, max_body: int) -> web.Application:
         releases.routes,
         export.routes,
         gates.routes,
+        history.routes,
         metrics.routes,
         page.routes,
         openapi.routes,

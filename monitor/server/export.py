@@ -1,12 +1,14 @@
 """The route that writes the whole state out as events."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import orjson
 from aiohttp import web
 
 from monitor.engine.errors import Unavailable
 from monitor.engine.fleet import Fleet
+from monitor.engine.history import History
 from monitor.engine.time_slices import in_slices
 from monitor.ledger.export import export_product, export_release
 from monitor.ledger.ledger import Ledger
@@ -19,12 +21,24 @@ PATH = "/api/v1/export"
 
 def lines(ledger: Ledger) -> Iterator[bytes]:
     """JSON Lines, a release at a time: each is taken whole, at one moment."""
+    history = History(ledger)
     for product in list(ledger.products.values()):
         in_memory = [release.key for release in product.releases.values()]
+        # The product's triage history travels with its first release.
+        triage = history.triage(product.name)
         for key in sorted({*in_memory, *ledger.archive.find(product.name)}):
-            if (release := ledger.whole(key)) is not None:
-                yield b"".join(orjson.dumps(event) + b"\n" for event in export_release(product, release))
-        yield b"".join(orjson.dumps(event) + b"\n" for event in export_product(product))
+            if (release := ledger.whole(key)) is None:
+                continue
+            events, said = export_release(product, release), history.without_triage(key)
+            restore = next((event for event in events if event["type"] == "restore"), None)
+            if restore is not None and (said["changes"] or said["actions"] or triage):
+                restore["history"], triage = said | {"actions": said["actions"] + triage}, []
+            yield _json_lines(events)
+        yield _json_lines(export_product(product))
+
+
+def _json_lines(events: list[dict[str, Any]]) -> bytes:
+    return b"".join(orjson.dumps(event) + b"\n" for event in events)
 
 
 @routes.get(PATH)

@@ -39,7 +39,7 @@ class Gate(TypedDict):
 async def gate(request: web.Request) -> web.Response:
     """200 whatever the verdict, since Argo Rollouts counts any other status as an error and soon gives up."""
     try:
-        key = _named(request.query.items())
+        key = named_release(request.query.items())
     except ValueError as error:
         return refuse(400, str(error))
     return answer(await _judge(request, key))
@@ -69,7 +69,7 @@ async def _answer_flagger(request: web.Request, passes_on: Advice) -> web.Respon
     ):
         return refuse(401, "this needs the read token: give it as token in the webhook's metadata")
     try:
-        key = _named(metadata.items())
+        key = named_release(metadata.items())
     except ValueError as error:
         return refuse(400, f"the webhook's metadata: {error}")
     found = await _judge(request, key)
@@ -85,7 +85,7 @@ async def _metadata(request: web.Request) -> dict[str, Any]:
     return metadata if isinstance(metadata, dict) else {}
 
 
-def _named(pairs: Iterable[tuple[str, Any]]) -> ReleaseKey:
+def named_release(pairs: Iterable[tuple[str, Any]]) -> ReleaseKey:
     """Strict, because a misspelt or empty stage must not fall back to another stage, which may be ready."""
     names: dict[str, str] = {}
     for name, value in pairs:
@@ -95,7 +95,7 @@ def _named(pairs: Iterable[tuple[str, Any]]) -> ReleaseKey:
             raise ValueError(f"give {name} once, as text that is not empty")
         names[name] = value
     if missing := [name for name in ("product", "release") if name not in names]:
-        raise ValueError(f"give {' and '.join(missing)}: a gate always names its release")
+        raise ValueError(f"give {' and '.join(missing)}: this is always about one release")
     return ReleaseKey(**{"stage": DEFAULT_STAGE} | names)
 
 

@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter
 
 from monitor.assessment.result import Assessment, Overview
 from monitor.events import Event
+from monitor.events.history import ReleaseHistory
 from monitor.server.auth import answer, public
 from monitor.server.gates import Gate
 from monitor.server.releases import VIEWS
@@ -30,7 +31,13 @@ async def openapi(request: web.Request) -> web.Response:
 
 @cache
 def document() -> Json:
-    types: Json = {"Event": AnyEvent, "Assessment": Assessment, "Overview": Overview, "Gate": Gate}
+    types: Json = {
+        "Event": AnyEvent,
+        "Assessment": Assessment,
+        "Overview": Overview,
+        "Gate": Gate,
+        "ReleaseHistory": ReleaseHistory,
+    }
     found, shared = TypeAdapter.json_schemas(
         [(name, "validation", TypeAdapter(kind)) for name, kind in types.items()],
         ref_template="#/components/schemas/{model}",
@@ -106,6 +113,10 @@ def _reading() -> Json:
     }
     views = "summary: an Overview. detail: with `policy` and `charts`. faults: an Overview with `fault_list`."
     view = _query("view") | {"schema": {"enum": list(VIEWS), "default": "full"}, "description": views}
+    unloaded = _query("unloaded") | {
+        "schema": {"type": "boolean", "default": True},
+        "description": "false leaves out the retired and idle releases that would be read from disk.",
+    }
     away = {503: _error("A worker that owns some of the releases does not answer.")}
     unnamed = {400: _error("A name is missing, empty or not known.")}
     metadata = {
@@ -119,7 +130,14 @@ def _reading() -> Json:
             "read",
             {200: _reply("In order of product, release and stage.", listed), 400: _error("A wrong view.")}
             | away,
-            parameters=[_query("product"), _query("release"), _query("stage"), view],
+            parameters=[_query("product"), _query("release"), _query("stage"), view, unloaded],
+        ),
+        "/api/v1/history": _route(
+            "get",
+            "One release's changes of verdict and advice, its triage and its shipping.",
+            "read",
+            {200: _reply("Empty for a release never seen.", _named("ReleaseHistory"))} | unnamed | away,
+            parameters=[_query("product", True), _query("release", True), _query("stage")],
         ),
         "/api/v1/gate": _route(
             "get",

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monitor.engine import journal
+from monitor.engine.checkpoint_timer import CheckpointTimer
 from monitor.engine.errors import Unavailable
 from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import in_slices, run_in_slices
@@ -25,6 +26,7 @@ PARTITION = 0
 _CHECKPOINT_EVERY = 15.0
 _CHECKPOINT_EVENTS = 200_000
 _STUCK_AFTER = 60.0
+_TICK = 0.5
 
 
 class _Request(NamedTuple):
@@ -100,18 +102,19 @@ class EmbeddedRuntime:
         return "shutting down" if self._closing else None
 
     async def _keep_writing(self) -> None:
-        saved_at = time.monotonic()
+        timer, history = CheckpointTimer(_CHECKPOINT_EVERY), self._fleet.history(PARTITION)
         while not self._closing or self._waiting:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._wake.wait(), 1.0)
+                await asyncio.wait_for(self._wake.wait(), _TICK)
             self._wake.clear()
             requests, self._waiting = self._waiting, []
             if requests or self._refusing:
                 await self._write(requests)
             self._alive_at = time.monotonic()
-            if self._alive_at - saved_at > _CHECKPOINT_EVERY or self._since_checkpoint > _CHECKPOINT_EVENTS:
+            if timer.is_due(history.unstored) or self._since_checkpoint > _CHECKPOINT_EVENTS:
+                timer.begin()
                 await self._checkpoint()
-                saved_at = time.monotonic()
+                timer.end()
             if self._closing:
                 self._wake.set()
         await self._checkpoint()
@@ -157,14 +160,15 @@ class EmbeddedRuntime:
     async def _checkpoint(self) -> None:
         await run_in_slices(self._fleet.prepare_checkpoint(PARTITION))
         self._unsaved |= self._fleet.checkpoint(PARTITION)
-        self._since_checkpoint = 0
+        history = self._fleet.history(PARTITION)
+        self._since_checkpoint, recorded = 0, history.version
         try:
             if self._unsaved:
                 await asyncio.to_thread(self._store.checkpoint, self._unsaved, self._position)
         except StoreError as error:
             log.error("no checkpoint, so the journal keeps its events: %s", error)
         else:
-            self._unsaved = {}
+            self._unsaved, history.stored_version = {}, recorded
             self._health.checkpoint.set_to_current_time()
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from monitor.engine.checkpoint_timer import CheckpointTimer
 from monitor.engine.errors import Unavailable
 from monitor.events import Event
 from monitor.runtime.kafka.client.cluster import describe
@@ -76,11 +77,15 @@ class Session:
             await self._writer.close()
 
     async def _keep_storing(self) -> None:
+        fleet, timer = self._context.fleet, CheckpointTimer(self._context.settings.checkpoint_every)
         while True:
-            await asyncio.sleep(self._context.settings.checkpoint_every)
-            if self._view.in_touch:
+            await asyncio.sleep(0.1)
+            history_changed = any(fleet.history(number).unstored for number in fleet.partitions)
+            if self._view.in_touch and timer.is_due(history_changed):
+                timer.begin()
                 self._storing = asyncio.create_task(self._manager.store())
                 await asyncio.shield(self._storing)
+                timer.end()
 
     async def _keep_track(self) -> None:
         manager, said = self._manager, None

@@ -214,11 +214,12 @@ class PartitionManager:
         await run_in_slices(self._finish_work(partition))
         if not self._holds(partition):
             return True
-        stored = False
+        history = self._context.fleet.history(partition.number)
+        stored, recorded = False, history.version
         try:
             if changes := partition.checkpoint():
                 await asyncio.wait_for(changelog.commit(changes), 2 * self._context.settings.request_timeout)
-            stored = True
+            stored, history.stored_version = True, recorded
         except (Superseded, ProducerSendError, *PASSING) as error:
             self._context.retries.note(_STORE, error)
         finally:
