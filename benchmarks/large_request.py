@@ -6,7 +6,6 @@ python -m benchmarks.large_request [--kafka] [SHAPE...]
 import argparse
 import threading
 import time
-from itertools import count
 from pathlib import Path
 
 import orjson
@@ -26,11 +25,13 @@ SHAPES = {
 
 def largest_body(shape):
     body = bytearray()
-    for number in count():
+    number = 0
+    while True:
         line = orjson.dumps(SHAPES[shape](number) | {"product": shape[0], "time": int(T0) + number}) + b"\n"
         if len(body) + len(line) > MAX_BODY:
             return bytes(body), number
         body += line
+        number += 1
 
 
 def loop_seconds(monitor):
@@ -61,7 +62,7 @@ def measure(monitor, shape):
         prober.join()
     wall, cpu = map(max, zip(*waits, strict=True))
     print(
-        f"{shape}: {events:,} events; the longest wait was {wall:.2f} s, and the loop's CPU in one {cpu:.2f} s",
+        f"{shape}: {events:,} events; the longest wait {wall:.2f} s, the most CPU in one {cpu:.2f} s",
         flush=True,
     )
 

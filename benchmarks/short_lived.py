@@ -70,7 +70,7 @@ def main(on_kafka, releases):
         took = restart(monitor)
         check(monitor, start, releases)
         print(
-            f"after kill -9: ready in {took:.0f} s with {cpu_seconds(monitor):.0f} s of CPU, peak {peak_memory(monitor)}"
+            f"after kill -9: {took:.0f} s, {cpu_seconds(monitor):.0f} s of CPU, peak {peak_memory(monitor)}"
         )
 
 

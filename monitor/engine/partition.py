@@ -79,7 +79,9 @@ class PartitionState:
         if not archive.counts[product.name]:
             return
         shipped_at = self._shipped_at(release)
-        basis = (archive.versions[product.name], release.first, release.last, shipped_at)
+        # Its latest event matters only up to the last shipping, so a busy release does not search each time.
+        life = (release.first, min(release.last, archive.last_shipping))
+        basis = (archive.versions[product.name], life, shipped_at, release.fact("unit"))
         if release in self._relatives and self._relatives[release].basis == basis:
             return
         versions = unloaded_relatives(archive, release, self.config.policy(*release.key), shipped_at)

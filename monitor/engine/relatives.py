@@ -15,6 +15,9 @@ from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.snapshot import STRAY_REACH
 from monitor.policy import Policy
 
+# Of versions that began this close together, the one that began later may count as the older.
+_TOGETHER = 600.0
+
 
 def unloaded_relatives(
     archive: Archive, release: ReleaseLedger, policy: Policy, shipped_at: float
@@ -25,12 +28,12 @@ def unloaded_relatives(
         *archive.began_before(product, stage, release.first, EARLIER),
         *archive.strays_since(product, release.first - STRAY_REACH),
         *archive.last_to_fail(product),
-        *_last_shipped(archive, release, shipped_at),
+        *_last_shipped(archive, release, shipped_at, release.fact("unit") or policy.unit),
     }
     if policy.baseline is not None:
         found.update(archive.find(product, policy.baseline))
     if policy.compare == "require":
-        found.update(archive.running_at(product, release.first))
+        found.update(archive.still_running(product, release.first, begun_by=release.first + _TOGETHER))
     return frozenset(key.release for key in found)
 
 
@@ -44,11 +47,11 @@ def shipping_times(product: ProductLedger) -> dict[str, float]:
     return times
 
 
-def _last_shipped(archive: Archive, release: ReleaseLedger, shipped_at: float) -> list[ReleaseKey]:
-    """Back to the latest that has exposure, and those that shipped at the same moment."""
+def _last_shipped(archive: Archive, release: ReleaseLedger, shipped_at: float, unit: str) -> list[ReleaseKey]:
+    """Back to the latest that has exposure in `unit`, and those that shipped at the same moment."""
     found: list[ReleaseKey] = []
     enough_at = -math.inf
-    for key, time, used in archive.shipped_before(release, shipped_at):
+    for key, time, used in archive.shipped_before(release, shipped_at, unit):
         if time < enough_at:
             break
         found.append(key)

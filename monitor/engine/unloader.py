@@ -80,7 +80,7 @@ class Unloader:
         entry = self._cache.entries.get(release.key)
         if entry is None or entry.release is not release or entry.unloaded:
             return True
-        if _is_bare(release) and release.last >= self._clock() - STRAY_REACH:
+        if release.is_bare and release.last >= self._clock() - STRAY_REACH:
             # A product of nearly the same name may have to count it as a stray, and reads only memory.
             return True
         if not state.ledger.unload(release):
@@ -136,11 +136,6 @@ class Unloader:
 
 def _is_retired(release: ReleaseLedger) -> bool:
     return bool(release.fact("state") == "retired")
-
-
-def _is_bare(release: ReleaseLedger) -> bool:
-    used = any(series.scaled_total for series in release.exposure.values())
-    return release.failures > 0 and not used and not _is_retired(release)
 
 
 def _ended(release: ReleaseLedger) -> float:

@@ -72,6 +72,6 @@ def _eases(event: Event) -> bool:
     if event.type == "triage":
         return event.status != "open" and event.severity != "critical"
     if event.type == "release":
-        # Retiring ends a stray's hold, and shipping keeps the evidence, which the exposure before it is part of.
+        # Retiring ends a stray's hold, and shipping keeps the evidence, with the exposure before it.
         return event.state in ("shipped", "retired")
     return event.type in ("exposure", "heartbeat", "requests")

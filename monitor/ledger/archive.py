@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _SCHEMA = """
 CREATE TABLE pieces (product, release, stage, name, content, UNIQUE (product, release, stage, name));
 CREATE TABLE unloaded (
-    product, release, stage, first, last, shipped, arrived, failed, used, stray,
+    product, release, stage, first, last, shipped, arrived, failed, used, stray, unit,
     PRIMARY KEY (product, release, stage)
 ) WITHOUT ROWID;
 CREATE INDEX by_arrival ON unloaded (arrived);
@@ -34,6 +34,10 @@ CREATE INDEX by_shipping ON unloaded (product, shipped) WHERE shipped IS NOT NUL
 CREATE INDEX strays ON unloaded (product, last) WHERE stray;
 CREATE INDEX failing ON unloaded (product, arrived) WHERE failed;
 """
+# Followed by a condition: that it holds for some stage of the row's version.
+_IN_SOME_STAGE = (
+    "SELECT 1 FROM unloaded AS s WHERE s.product = unloaded.product AND s.release = unloaded.release AND"
+)
 _KEY = "product = ? AND release = ? AND stage = ?"
 
 
@@ -47,17 +51,22 @@ def index_entry(release: ReleaseLedger) -> bytes:
             "arrived": release.arrived,
             "failed": release.failures > 0,
             "retired": release.fact("state") == "retired",
+            "unit": release.fact("unit"),
             "sources": [source for source, series in release.exposure.items() if series.scaled_total],
         }
     )
 
 
 class Archive:
-    """`counts` has each product's number of unloaded releases. `versions` grows whenever those change."""
+    """`counts` has each product's number of unloaded releases. `versions` grows whenever those change.
+
+    No unloaded release shipped after the time `last_shipping`.
+    """
 
     def __init__(self, config: Config | None = None) -> None:
         self.counts: Counter[str] = Counter()
         self.versions: Counter[str] = Counter()
+        self.last_shipping = 0.0
         self._config = config or Config()
         self._unwritten: dict[tuple[ReleaseKey, str], bytes | None] = {}
         self._failing = False
@@ -115,12 +124,16 @@ class Archive:
     def add(self, key: ReleaseKey, entry: bytes) -> None:
         """Index a release as unloaded, from its `index_entry`."""
         facts = orjson.loads(entry)
-        wanted = self._config.policy(*key).exposure_sources
+        policy = self._config.policy(*key)
+        wanted, unit = policy.exposure_sources, facts["unit"] or policy.unit
         used = any(not wanted or source in wanted for source in facts["sources"])
         stray = facts["failed"] and not used and not facts["retired"]
         first = math.inf if facts["first"] is None else facts["first"]
         row = (*key, first, facts["last"], facts["shipped"], facts["arrived"], facts["failed"], used, stray)
-        self._change_index(key, "INSERT INTO unloaded VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row, 1)
+        self._change_index(
+            key, "INSERT INTO unloaded VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, unit), 1
+        )
+        self.last_shipping = max(self.last_shipping, facts["shipped"] or 0.0)
 
     def remove(self, key: ReleaseKey) -> None:
         self._change_index(key, f"DELETE FROM unloaded WHERE {_KEY}", key, -1)
@@ -158,20 +171,23 @@ class Archive:
         where = "WHERE used AND product = ? AND stage = ? AND first < ? ORDER BY first DESC, release DESC"
         return self._select(f"INDEXED BY by_start {where} LIMIT ?", product, stage, time, most)
 
-    def running_at(self, product: str, time: float) -> list[ReleaseKey]:
-        """The releases with exposure, in any stage, that had begun by `time` and not ended."""
-        where = "WHERE used AND product = ? AND last >= ? AND first <= ?"
-        return self._select(f"INDEXED BY by_end {where}", product, time, time)
+    def still_running(self, product: str, time: float, begun_by: float) -> list[ReleaseKey]:
+        """The releases with exposure that lasted until `time`, of versions that had `begun_by` then."""
+        where = f"WHERE used AND product = ? AND last >= ? AND EXISTS ({_IN_SOME_STAGE} +s.first <= ?)"
+        return self._select(f"INDEXED BY by_end {where}", product, time, begun_by)
 
-    def shipped_before(self, release: ReleaseLedger, time: float) -> Iterator[tuple[ReleaseKey, float, bool]]:
+    def shipped_before(
+        self, release: ReleaseLedger, time: float, unit: str
+    ) -> Iterator[tuple[ReleaseKey, float, bool]]:
         """What shipped before `time` and is no successor of `release`, latest first.
 
-        Each comes with the time of its shipping, and whether it has exposure.
+        Each comes with the time of its shipping, and whether its version has exposure in `unit`.
         """
         rows = self._database.execute(
-            "SELECT product, release, stage, shipped, used FROM unloaded INDEXED BY by_shipping "
-            "WHERE product = ? AND shipped < ? AND (first < ? OR shipped <= ?) ORDER BY shipped DESC",
-            (release.key.product, time, release.first, release.last),
+            f"SELECT product, release, stage, shipped, EXISTS ({_IN_SOME_STAGE} +s.used AND s.unit = ?) "
+            "FROM unloaded INDEXED BY by_shipping WHERE product = ? AND shipped < ? AND (+shipped <= ? OR "
+            f"first < ? OR EXISTS ({_IN_SOME_STAGE} +s.used AND s.first < ?)) ORDER BY shipped DESC",
+            (unit, release.key.product, time, release.last, release.first, release.first),
         )
         return ((ReleaseKey(*key), shipped, bool(used)) for *key, shipped, used in rows)
 

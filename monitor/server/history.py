@@ -37,7 +37,7 @@ async def history(request: web.Request) -> web.Response:
 
 
 async def _until_stored(record: History) -> None:
-    """What a reader has seen should outlast a crash. A store that is slow or away does not hide it, though."""
+    """What a reader has seen should outlast a crash. A slow store does not hide it, though."""
     version = record.version
     with suppress(TimeoutError):
         async with asyncio.timeout(_STORED_WITHIN):

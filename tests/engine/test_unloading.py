@@ -134,9 +134,10 @@ def any_events(rng, versions):
             [failure(at, "d", severity="critical", release=f"typo{number}")],
             [event("release", at, state="shipped", **names)],
             [event("release", at, state="retired", **names)],
+            [event("release", at, unit="sessions", **names)],
             [triage(at, rng.choice("abd"), rng.choice(["open", "invalid", "invalid"]), release=None)],
         ],
-        [30, 8, 1, 6, 6, 2],
+        [30, 8, 1, 6, 6, 1, 2],
     )[0]
 
 
