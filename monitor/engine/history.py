@@ -88,7 +88,7 @@ class History:
         self._write(key, _CHANGES, changes[-MAX_CHANGES:])
 
     def note_events(self, events: Iterable[Event]) -> list[ReleaseKey]:
-        """Record the triage, states and restored histories among folded events. Returns what newly shipped."""
+        """Record the triage, states and histories among folded events. Returns what has newly shipped."""
         actions: dict[tuple[ReleaseKey, str], list[Action]] = defaultdict(list)
         for event in events:
             if event.type == "restore" and event.history is not None:

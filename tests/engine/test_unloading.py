@@ -157,7 +157,7 @@ def test_unloading_changes_no_assessment(seed, policy):
         if rng.random() < 0.2:
             unloading.restart()
         fewest.append(len(unloading.in_memory))
-        assert unloading.fleet.find_keys() == kept.fleet.keys()
+        assert unloading.fleet.find_keys() == kept.fleet.find_keys()
         for product, release, stage in rng.sample(kept.fleet.find_keys(), 1):
             assert unloading.of(release, stage, product) == kept.of(release, stage, product)
     for product, release, stage in kept.fleet.find_keys():
