@@ -66,7 +66,11 @@ class Backlog:
             self._to_survey.setdefault((state, product.name), set())
         for release in releases:
             self._to_survey[state, release.key.product].add(release)
-            if (entry := self._cache.entries.get(release.key)) is not None:
+            if (entry := self._cache.entries.get(release.key)) is None:
+                continue
+            if _waits_for_reader(entry):
+                self.forget(entry)
+            else:
                 self._touched[entry] = self.to_estimate[entry] = None
 
     def note_current(self, entry: CacheEntry) -> None:
@@ -117,7 +121,7 @@ class Backlog:
         )
 
     def _check(self, entry: CacheEntry) -> None:
-        if entry in self._touched or not self._cache.holds(entry):
+        if entry in self._touched or not self._cache.holds(entry) or _waits_for_reader(entry):
             return
         if entry.decision_is_current(self._clock()):
             self.note_current(entry)
@@ -139,6 +143,11 @@ class Backlog:
         if entry.alarmed or now - self._folded_at > _LULL:
             return False
         return 0 <= now - entry.decided_at < (_GATHER_IN_FLOOD if self._rate > _FLOOD else _GATHER)
+
+
+def _waits_for_reader(entry: CacheEntry) -> bool:
+    """A release that was retired before it was ever decided, as in a restore, shows nowhere unasked."""
+    return not entry.decided and entry.release.fact("state") == "retired"
 
 
 def _urgency(entry: CacheEntry) -> tuple[bool, bool, bool]:
