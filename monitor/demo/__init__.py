@@ -1,4 +1,4 @@
-"""The events of `relmon demo`: the papers' real histories, and a few simulated releases."""
+"""The events of `relmon demo`: two canaries, the papers' real histories, and a few simulated releases."""
 
 from pathlib import Path
 

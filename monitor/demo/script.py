@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from monitor.demo import canaries
 from monitor.events import Event, validate
 from monitor.reliability import datasets
 from monitor.reliability.history import Floats, History
@@ -54,14 +55,20 @@ class _Life:
 
 
 def script(now: float, steps: int) -> list[list[Event]]:
-    """The demo in `steps` batches. Every release takes all of them, however long its life."""
+    """The demo in `steps` batches. The canaries take the first third, and every other release the rest."""
+    end, lead = now - 120, steps // 3
     batches: list[list[Event]] = [[] for _ in range(steps)]
-    for life, extras in _lives(now - 120):
+
+    def add(fields: Fields, start: float, among: range) -> None:
+        # What lies before `start` is history, and goes in first, so that its successors have a baseline.
+        share = max(fields["time"] - start, 0.0) / (end - start)
+        batches[among[min(int(share * len(among)), len(among) - 1)]].append(validate(fields, now))
+
+    for fields in canaries.canary_events(end):
+        add(fields, end - 60 * canaries.MINUTES, range(lead))
+    for life, extras in _lives(end):
         for fields in (*life.events(), *extras):
-            share = (fields["time"] - life.start) / (life.end - life.start)
-            # What has shipped is history from the start, so that its successors can be compared with it.
-            step = 0 if life.end < now - _DAY else min(int(share * steps), steps - 1)
-            batches[step].append(validate(fields, now))
+            add(fields, life.start if life.end == end else life.end + _DAY, range(lead, steps))
     return batches
 
 

@@ -10,6 +10,8 @@ import pytest
 from tests.support.monitor import RELMON, ROOT, environment, eventually, free_port, request
 
 ENDS = {
+    "canary-storefront 3.1.0": "ready",
+    "canary-storefront 3.2.0": "not_ready",
     "simulated-checkout 4.1.0": "ready",
     "simulated-checkout 4.2.0": "ready",
     "simulated-checkout 4.3.0": "not_ready",
@@ -41,6 +43,7 @@ def assert_it_ran(url, output):
     found = request(f"{url}/api/v1/releases?view=summary").json()["releases"]
     assert ENDS.items() <= {f"{one['product']} {one['release']}": one["verdict"] for one in found}.items()
     assert url in output
+    assert output.index("canary-storefront 3.2.0 (canary): NOT READY, STOP") < output.index("paper-")
     assert "Regression" in output
 
 
