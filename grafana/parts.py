@@ -88,6 +88,29 @@ def new_board(name: str, title: str, description: str, since: str) -> dashboard.
     )
 
 
+def began(name: str, selector: str, by: str) -> str:
+    """The series of `name` that are 1, and were not at the step before."""
+    now, before = (f"max by ({by}) ({name}{{{selector}}}{offset})" for offset in ("", " offset $__interval"))
+    return f"{now} == 1 unless {before} == 1"
+
+
+class Annotation(model.AnnotationQuery):
+    """A mark on every chart, at each time at which `query` has a series. `title` may name its labels.
+
+    The SDK lacks the fields in which Grafana's Prometheus source keeps such a query.
+    """
+
+    def __init__(self, name: str, query: str, title: str, color: str) -> None:
+        super().__init__(name=name, datasource=SOURCE, enable=True, icon_color=color)
+        self._query = {"expr": query, "titleFormat": title, "step": "1m"}
+
+    def to_json(self) -> dict[str, object]:
+        return super().to_json() | self._query
+
+    def build(self) -> model.AnnotationQuery:
+        return self
+
+
 def choice(name: str, query: str) -> dashboard.QueryVariable:
     return (
         dashboard.QueryVariable(name)

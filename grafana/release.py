@@ -53,9 +53,34 @@ def board() -> Dashboard:
         .with_variable(parts.newest_switch())
         .with_variable(_release_choice())
     )
+    for annotation in _history():
+        release.annotation(annotation)
     for section in (_verdict, _baseline, _progress, _previous, _statistics):
         section(release)
     return release
+
+
+def _history() -> list[parts.Annotation]:
+    marks = [
+        parts.Annotation(
+            text,
+            parts.began("relmon_release_advice", f'{_CHOSEN}, advice="{text.lower()}"', "release"),
+            f"Advice: {text.lower()}",
+            color,
+        )
+        for text, color in ADVICE.values()
+    ]
+    unknown = parts.began("relmon_release_verdict", f'{_CHOSEN}, verdict="unknown"', "release")
+    shipped = parts.began("relmon_release_info", f'{_CHOSEN}, state="shipped"', "release")
+    # Nothing but a triage closes a fault.
+    before = f"max by (release) (relmon_release_open_faults{{{_CHOSEN}}} offset $__interval)"
+    closed = f"{_of('release_open_faults')} < {before}"
+    return [
+        *marks,
+        parts.Annotation("Unknown", unknown, "The verdict became unknown", "orange"),
+        parts.Annotation("Shipped", shipped, "Marked as shipped", "blue"),
+        parts.Annotation("Triage", closed, "A fault was triaged", "purple"),
+    ]
 
 
 def _verdict(release: Dashboard) -> None:

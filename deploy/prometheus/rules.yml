@@ -243,6 +243,15 @@ groups:
           description: Kafka removed records before they were read, or events went over a limit.
           runbook_url: docs/alerts.md#relmoneventslost
 
+      - alert: RelmonJudgingErrors
+        expr: sum by (job) (increase(relmon_judging_errors_total[15m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The release monitor cannot judge a release
+          description: An error in the monitor has made a release's verdict unknown. The other releases are judged as usual.
+          runbook_url: docs/alerts.md#relmonjudgingerrors
+
       - alert: RelmonReleasesLeftOut
         expr: sum by (job) (relmon_releases_left_out) > 0
         for: 15m

@@ -243,6 +243,12 @@ CASES = [
         {"RelmonEventsLost": [(5, 9), (20, 24), (40, 60)]},
     ),
     Case(
+        "an error in judging",
+        series("relmon_judging_errors_total", (0, 20), (1, 41)),
+        {"RelmonJudgingErrors": [(20, 34)]},
+        edge=34,
+    ),
+    Case(
         "releases left out",
         series("relmon_releases_left_out", (0, 5), (9, 25), (0, 31)),
         {"RelmonReleasesLeftOut": [(20, 29)]},

@@ -3,11 +3,13 @@
 import json
 import math
 import re
+import time
+from itertools import pairwise
 
 import pytest
 
 from monitor.demo import POLICY
-from tests.support.events import failure, steady
+from tests.support.events import failure, steady, triage
 from tests.support.monitor import ROOT, Monitor, eventually, relmon
 from tests.support.prometheus import Prometheus
 
@@ -20,10 +22,15 @@ PANELS = {
     if panel["type"] != "row"
 }
 ALL = {"product": ".*", "stage": ".*", "job": ".*", "newest": "0", "__rate_interval": "5m", "__range": "1h"}
+ALL |= {"__interval": "1s"}
 
 
 def simulated(product, release):
     return {"product": f"simulated-{product}", "release": release, "stage": "default"}
+
+
+def canary(release):
+    return {"product": "canary-storefront", "release": release, "stage": "canary"}
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +44,14 @@ def prometheus(tmp_path_factory):
         # Nearly there, so that even the late end of its forecast has a date.
         nearly = simulated("nearly", "1.0")
         monitor.send([*steady(150, 5000, **nearly), *(failure(1 + 3 * n * n, **nearly) for n in range(30))])
+        # Too young to be judged, so that there is a wait to show.
+        young = canary("3.3.0") | {"start": time.time() - 240, "time": time.time() - 180}
+        monitor.send([young | {"type": "exposure", "amount": 3000}])
+        blocked = simulated("triaged", "1.0")
+        monitor.send([*steady(60, 100, **blocked), failure(5, "boom", **blocked)])
+        eventually(lambda: running.values('relmon_release_open_faults{product="simulated-triaged"}') == [1])
+        monitor.send([triage(10, "boom", "accepted", **blocked)])
+        eventually(lambda: running.values('relmon_release_open_faults{product="simulated-triaged"}') == [0])
         count = len(monitor.releases(view="summary"))
         done = f"sum(relmon_release_estimates_current) == {count}"
         done += " and on () relmon_checkpoint_timestamp_seconds > 0"
@@ -130,6 +145,8 @@ def test_the_dashboards_can_follow_the_newest_release(prometheus):
 @pytest.mark.parametrize(
     ("chosen", "verdict", "cause"),
     [
+        (canary("3.1.0"), "Ready", "Nothing"),
+        (canary("3.2.0"), "Not ready", "The baseline"),
         (simulated("checkout", "4.2.0"), "Ready", "Nothing"),
         (simulated("checkout", "4.3.0"), "Not ready", "MTBF not yet shown"),
         (simulated("search", "2.0.0"), "Not ready", "Known faults repeat"),
@@ -146,3 +163,33 @@ def test_the_fleets_tallies_are_the_verdicts(prometheus):
     for title, verdict in (("Ready", "ready"), ("Not ready", "not_ready"), ("Unknown", "unknown")):
         count = len(prometheus.query(f'relmon_release_verdict{{verdict="{verdict}"}} == 1'))
         assert shown(prometheus, "fleet", title) == count > 0
+
+
+@pytest.mark.parametrize(
+    ("release", "advice", "outcome"),
+    [("3.1.0", "Ship", "No worse"), ("3.2.0", "Stop", "Worse"), ("3.3.0", "Wait", "Not yet known")],
+)
+def test_a_canary_shows_its_advice_and_how_it_compares(prometheus, release, advice, outcome):
+    assert shown(prometheus, "release", "Advice", **canary(release)) == advice
+    assert shown(prometheus, "release", "Comparison", **canary(release)) == outcome
+
+
+@pytest.mark.parametrize(
+    ("name", "chosen"),
+    [
+        ("Stop", canary("3.2.0")),
+        ("Wait", canary("3.3.0")),
+        ("Ship", canary("3.1.0")),
+        ("Unknown", simulated("mobile", "7.0.0")),
+        ("Shipped", simulated("checkout", "4.1.0")),
+        ("Triage", simulated("triaged", "1.0")),
+    ],
+)
+def test_an_annotation_marks_a_change_and_not_the_time_after_it(prometheus, name, chosen):
+    [annotation] = [one for one in BOARDS["release"]["annotations"]["list"] if one["name"] == name]
+    query = filled(annotation["expr"], **chosen)
+    [marks] = prometheus.api(
+        "query_range", query=query, start=prometheus.at - 600, end=prometheus.at, step=1
+    )["result"]
+    times = [at for at, _ in marks["values"]]
+    assert all(later - earlier > 1.5 for earlier, later in pairwise(times))
