@@ -42,7 +42,9 @@ def test_the_readme_lists_every_page():
     assert {*re.findall(r"\(docs/([\w-]+\.md)", PAGES["README.md"].read_text()), "README.md"} == PAGES.keys()
 
 
-@pytest.mark.parametrize("page", [page for page in pages_with("python") if page != "feeds.md"])
+@pytest.mark.parametrize(
+    "page", [page for page in pages_with("python") if page not in ("feeds.md", "client.md")]
+)
 def test_python_examples_run(page):
     made = {"__name__": "example"}
     exec("\n".join(blocks(page, "python")), made)

@@ -15,6 +15,7 @@ from monitor.cli import (
     demo,
     export,
     gate,
+    init,
     retire,
     send,
     serve,
@@ -45,6 +46,7 @@ def _relmon(
 
 
 app.command()(demo.demo)
+app.command()(init.init)
 app.command()(serve.serve)
 app.command()(send.send)
 app.command()(analyze.analyze)

@@ -1,4 +1,4 @@
-"""`relmon check`: is this policy file valid?"""
+"""`relmon check`: is this policy file valid, and do its feeds work?"""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +9,18 @@ from monitor.cli.common import fail
 from monitor.cli.reading import plain
 
 
-def check(config: Annotated[Path, typer.Argument(help="The policy file.")]) -> None:
+def check(
+    config: Annotated[Path, typer.Argument(help="The policy file.")],
+    live: Annotated[
+        bool, typer.Option("--live", help="Also try its feeds for real, and show the releases that they see.")
+    ] = False,
+    kafka: Annotated[
+        str | None,
+        typer.Option(
+            envvar="RELMON_KAFKA", metavar="HOST:PORT", help="With --live: try its topics on these brokers."
+        ),
+    ] = None,
+) -> None:
     """Validate a policy file, and show the criteria that each of its patterns gives."""
     from monitor.assessment.words import amount, percent
     from monitor.policy import Policy, PolicyError, load_config
@@ -38,3 +49,11 @@ def check(config: Annotated[Path, typer.Argument(help="The policy file.")]) -> N
     print(
         plain(f"  {'any other' if loaded.matches else 'every'} release: {target(loaded.policy('', '', ''))}")
     )
+    if live:
+        import asyncio
+
+        from monitor.cli.feed_trials import try_feeds
+        from monitor.cli.summary import terminal
+
+        if not asyncio.run(try_feeds(terminal(), loaded, kafka)):
+            raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Helps to set a monitor up: finds what a Prometheus measures, writes a policy, and tries its feeds."""
