@@ -137,15 +137,16 @@ def _reject_broken(found: Scanned, now: float, parsed: Parsed) -> None:
     is_one_event = len(legible) == len(pairs) and len(broken.text) <= AT_ONCE
     if time := _NUMERIC_TIME.search(broken.text, 0, AT_ONCE):
         legible["time"] = time[1]
-    was_closed = broken.text.rstrip().endswith("}")
+    # In an array, an error may take the members after it too.
+    stands_alone = is_one_event and found.item is None
+    can_be_known = is_one_event and found.item in (None, 1) and may_be_failure(legible)
 
-    is_other_type = is_one_event and not may_be_failure(legible) and found.item is None
-    if is_other_type or broken.problem == EMPTY:
+    if broken.problem == EMPTY or (stands_alone and not may_be_failure(legible)):
         parsed.rejected.append(Rejected(broken.problem, line=line, data=broken.text))
-    elif is_one_event and may_be_failure(legible) and not legible.keys().isdisjoint(("id", "fault", "time")):
+    elif can_be_known and not legible.keys().isdisjoint(("id", "fault", "time")):
         stray, orphan = parsed.left_by(legible, now)
-        if stray and "severity" not in legible and not was_closed:
-            stray = replace(stray, severity="critical")
+        # The part that cannot be read may hold its severity or its count.
+        stray, orphan = (one and replace(one, severity="critical") for one in (stray, orphan))
         parsed.rejected.append(Rejected(broken.problem, None, line, None, broken.text, stray, orphan))
     else:
         _reject_unread(broken.problem, line, broken.text, now, parsed)
@@ -164,4 +165,6 @@ def _reject_for(products: Iterable[str], rejected: Rejected, now: float, parsed:
         parsed.rejected.append(replace(rejected, stray=strays[0]))
         parsed.events += strays[1:]
     else:
-        parsed.rejected.append(replace(rejected, orphan=unread_stray(NO_PRODUCT, FEED, rejected.problem, now)))
+        parsed.rejected.append(
+            replace(rejected, orphan=unread_stray(NO_PRODUCT, FEED, rejected.problem, now))
+        )

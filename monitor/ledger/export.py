@@ -25,14 +25,10 @@ Fields = dict[str, Any]
 def export_product(product: ProductLedger) -> list[Fields]:
     """What holds for all its releases."""
     events: list[Fields] = [
-        {"type": "heartbeat", "source": source, "stage": stage, "time": time}
-        for (source, stage), time in product.heard.items()
-    ]
-    events += (
         {"type": "heartbeat", "source": source, "stage": stage, "start": start, "time": end}
         for (source, stage), hearing in product.feeds.items()
         for start, end in hearing.spans().tolist()
-    )
+    ]
     events += product.refusals.events()
     events += product.alerts.events()
     for (release, stage), decisions in product.decisions.scopes.items():

@@ -37,7 +37,6 @@ class ProductLedger:
         self.releases: dict[tuple[str, str], ReleaseLedger] = {}
         self.decisions = TriageDecisions()
         self.feeds: dict[tuple[str, str | None], Hearing] = {}
-        self.heard: dict[tuple[str, str | None], float] = {}
         self.refusals = Refusals()
         self.alerts = Alerts()
         self.lost = 0
@@ -64,8 +63,7 @@ class ProductLedger:
 
     def last_heard(self, source: str, stage: str) -> float | None:
         """The time of a feed's latest event that holds for `stage`."""
-        times = [self.heard[feed] for feed in ((source, stage), (source, None)) if feed in self.heard]
-        return max((*times, *(hearing.latest for hearing in self.hearings(source, stage))), default=None)
+        return max((hearing.latest for hearing in self.hearings(source, stage)), default=None)
 
     def take(self, event: Event, arrived: float) -> bool:
         """Fold what an event says of the whole product. False if nothing of it is left to fold.
@@ -78,13 +76,14 @@ class ProductLedger:
             return not refusals.add(event, self.releases)
         if (refusals.pending or refusals.unread) and event.source != EXPORT:
             refusals.note_accepted(event, self.releases)
-        if event.type not in _BY_HAND or event.source != DEFAULT_SOURCE:
-            self._hear(event, arrived)
         if event.type == "alert":
+            # It is no sign of life: one from a saved payload is dated when it is read.
             self._alerts_changed = True
             if not self.alerts.add(event):
                 self.lost += 1
             return False
+        if event.type not in _BY_HAND or event.source != DEFAULT_SOURCE:
+            self._hear(event, arrived)
         return event.type != "heartbeat"
 
     def _hear(self, event: Event, arrived: float) -> None:

@@ -110,7 +110,7 @@ class Refusals:
         self.revision += 1
 
     def _remove(self, name: str) -> None:
-        for clue in _clues(self.pending.pop(name, None) or self.unread.pop(name)):
+        for clue in _clues((self.pending if name in self.pending else self.unread).pop(name)):
             del self._by_clue[clue][name]
             if not self._by_clue[clue]:
                 del self._by_clue[clue]
@@ -181,7 +181,9 @@ def _is_copy(event: Failure | Stray, stray: Stray, is_new: bool) -> bool:
     is_same_fault = _subject(event) == _subject(stray)
     if _is_same_time(event.time, refusal):
         # The fault may be the very field that was wrong.
-        return is_same_fault or (stray.fault is None and (event.message or "").startswith(stray.message or ""))
+        return is_same_fault or (
+            stray.fault is None and (event.message or "").startswith(stray.message or "")
+        )
     # A known fault at another time is one more failure, which must not pass for the refused one.
     return is_same_fault and ("time" not in refusal or (is_new and refusal.get("guessed", False)))
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from monitor.events.types import Name
 from monitor.policy.duration import Duration
@@ -18,6 +18,18 @@ from monitor.secret_reader import SecretError, secret_from_file, secret_from_var
 
 BUILT_IN = ("sentry", "alertmanager", "cloudevents", "otlp-logs", "otlp-traces")
 _FEED_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+def _plain_url(url: str) -> str:
+    parts = urlsplit(url)
+    if "@" in parts.netloc:
+        raise ValueError("keep the password out of the policy: use user, and secret_env or secret_file")
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.query or parts.port == 0:
+        raise ValueError('it is not the address of a server, such as "http://prometheus:9090"')
+    return url.rstrip("/")
+
+
+Url = Annotated[str, AfterValidator(_plain_url)]
 
 
 class _Secret(FeedTable):
@@ -66,14 +78,18 @@ class Sentry(Graded, _Secret):
     """An event with this message is a heartbeat, and no failure."""
 
 
-class Alertmanager(Graded, Labelled):
-    """Alertmanager's webhook."""
+class Alertmanager(Graded, Labelled, _Secret):
+    """Alertmanager's webhook. The secret is a bearer token for `url`."""
 
     topics: Names = ()
     heartbeats: Names = ("Watchdog", "DeadMansSwitch")
     """The alerts that always fire."""
     heartbeat_for: Names = ()
     """The products that those alerts speak for. By default, the one that their labels name."""
+    url: Url | None = None
+    """Where to ask for silenced and inhibited alerts, which never reach a webhook."""
+    receiver: Name = "relmon"
+    """With `url`: the name of the receiver that has the webhook."""
 
 
 class CloudEvents(Graded):
@@ -137,7 +153,7 @@ class Query(Graded, Labelled, _Secret):
 
     name: str = "prometheus"
     """The source of its exposure."""
-    url: str
+    url: Url
     query: str
     """PromQL for the exposure of one window, with `$window` or `$seconds` for the window's length."""
     failures: str | None = None
@@ -154,16 +170,6 @@ class Query(Graded, Labelled, _Secret):
     user: Name | None = None
     tenant: Annotated[str, Field(pattern=r"^[!-~]+$")] | None = None
     """Sent as X-Scope-OrgID, for Mimir and Cortex."""
-
-    @field_validator("url")
-    @classmethod
-    def _is_plain(cls, url: str) -> str:
-        parts = urlsplit(url)
-        if "@" in parts.netloc:
-            raise ValueError("keep the password out of the policy: use user, and secret_env or secret_file")
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.query or parts.port == 0:
-            raise ValueError('it is not the address of a server, such as "http://prometheus:9090"')
-        return url.rstrip("/")
 
     @field_validator("query", "failures")
     @classmethod

@@ -2,32 +2,52 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from aiohttp import web
 
+from monitor.events import Event
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, refuse
 from monitor.server.site import Site
+from monitor.server.suspects import strays_of_orphans
 
 log = logging.getLogger(__name__)
-_SHOWN = 20
-_LARGE = 2**18
+SHOWN = 20
+_LARGE = 2**16
 _LOG_EVERY = 10.0
 _logged_at: dict[str, float] = {}
+_Result = TypeVar("_Result")
 
 
 async def deliver(site: Site, name: str, body: bytes, headers: Mapping[str, str]) -> Parsed:
-    """Return once the good events, and the strays of the bad, are durable."""
-    arguments = (name, body, headers, site.fleet.config.feeds, site.fleet.clock())
-    parsed = await asyncio.to_thread(live.parse, *arguments) if len(body) > _LARGE else live.parse(*arguments)
-    if events := [*parsed.events, *(bad.stray for bad in parsed.rejected if bad.stray)]:
-        await site.runtime.submit(events)
+    """Return once the good events of a request to the feed `name`, and the strays of the bad, are durable."""
+    parsed = await parse(site, name, body, headers)
+    await store(site, name, parsed)
+    return parsed
+
+
+async def parse(site: Site, name: str, body: bytes, headers: Mapping[str, str]) -> Parsed:
+    feeds, now = site.fleet.config.feeds, site.fleet.clock()
+    parsed = await off_the_loop(len(body), lambda: live.parse(name, body, headers, feeds, now))
     site.health.warn_of_unknown(parsed.unknown)
     if parsed.rejected:
         complain(site, name, summary(parsed))
     return parsed
+
+
+async def store(site: Site, name: str, parsed: Parsed, events: Sequence[Event] | None = None) -> None:
+    """Make `events` durable, by default all of `parsed` with its strays, and the strays of its orphans."""
+    kept = [*parsed.strays(), *parsed.events] if events is None else events
+    if kept := [*await strays_of_orphans(site, name, parsed), *kept]:
+        await site.runtime.submit(kept)
+
+
+async def off_the_loop(size: int, work: Callable[[], _Result]) -> _Result:
+    """The result of `work` on a body of `size` bytes: in a thread, unless that would take longer."""
+    return await asyncio.to_thread(work) if size > _LARGE else work()
 
 
 async def note_refusal(site: Site, name: str, problem: str, head: bytes, headers: Mapping[str, str]) -> None:
@@ -39,9 +59,10 @@ async def note_refusal(site: Site, name: str, problem: str, head: bytes, headers
         head: As much of the decompressed body as could be had, perhaps nothing.
     """
     complain(site, name, problem)
-    parsed = live.parse_refused(name, problem, head, site.fleet.config.feeds, site.fleet.clock())
-    if strays := [*parsed.events, *parsed.strays()]:
-        await site.runtime.submit(strays)
+    feeds, now = site.fleet.config.feeds, site.fleet.clock()
+    await store(
+        site, name, await off_the_loop(len(head), lambda: live.parse_refused(name, problem, head, feeds, now))
+    )
 
 
 def complain(site: Site, name: str, problem: str) -> None:
@@ -56,15 +77,19 @@ def complain(site: Site, name: str, problem: str) -> None:
 def summary(parsed: Parsed) -> str:
     first, *others = parsed.rejected
     more = f", and {len(others):,} more" if others else ""
-    strays = sum(bad.stray is not None for bad in parsed.rejected)
+    strays = sum(1 for bad in parsed.rejected if bad.stray or bad.orphan)
     return f"{first} (this item is bad{more}; kept as strays: {strays:,})"
 
 
 def acknowledge(parsed: Parsed) -> web.Response:
     """202 unless nothing in the request was good."""
-    problems = [{"field": bad.field, "problem": bad.problem} for bad in parsed.rejected[:_SHOWN]]
-    if parsed.rejected and not parsed.events:
+    problems = [{"field": bad.field, "problem": bad.problem} for bad in parsed.rejected[:SHOWN]]
+    accepted = sum(1 for event in parsed.events if _stands_for_an_item(event))
+    if parsed.rejected and not accepted:
         return refuse(400, summary(parsed), problems=problems)
-    return answer(
-        {"accepted": len(parsed.events), "rejected": len(parsed.rejected), "problems": problems}, 202
-    )
+    return answer({"accepted": accepted, "rejected": len(parsed.rejected), "problems": problems}, 202)
+
+
+def _stands_for_an_item(event: Event) -> bool:
+    """An alert is counted by its failure, and the stray of a refusal is nothing that was accepted."""
+    return event.refusal is None if event.type == "stray" else event.type != "alert"

@@ -14,6 +14,8 @@ from monitor.events.release_key import ReleaseKey
 from monitor.feeds.live.prometheus import Counts, Reporter, Window, Windows
 from monitor.ledger.hearing import OUTAGE
 from monitor.policy.feeds import Query
+from monitor.server.muted_alerts import MutedAlerts
+from monitor.server.products import NamesakeCopies
 from monitor.server.prometheus_api import QueryFailed, ask_windows
 from monitor.server.site import Site
 
@@ -26,14 +28,16 @@ _IDLE = "it finds no use; if there is some, check the query, and that a window s
 
 
 async def poll(site: Site) -> None:
-    """Run the policy's queries until cancelled. An OSError if a secret of any feed is missing."""
+    """Ask Prometheus, Alertmanager and the other workers until cancelled. OSError if a secret is missing."""
     feeds = site.fleet.config.feeds
     # A monitor that ran on without Sentry's secret would count exposure and turn its failures away.
     feeds.sentry.secret()
+    feeds.alertmanager.secret()
     for query in feeds.prometheus:
         query.secret()
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=60, sock_connect=5)) as session:
-        await asyncio.gather(*(Poller(site, query, session).run() for query in feeds.prometheus))
+        pollers = (Poller(site, query, session).run() for query in feeds.prometheus)
+        await asyncio.gather(*pollers, MutedAlerts(site, session).run(), NamesakeCopies(site).run())
 
 
 class Poller:

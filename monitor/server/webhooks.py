@@ -1,17 +1,34 @@
 """The routes of the live feeds."""
 
+import asyncio
+import logging
+from contextlib import suppress
+
 from aiohttp import web
 
+from monitor.engine.errors import Unavailable
 from monitor.feeds.live import sentry
+from monitor.feeds.parsed import Parsed
 from monitor.policy.feeds import BUILT_IN
 from monitor.policy.terms import unknown
-from monitor.server import otlp
+from monitor.server import otlp, products
 from monitor.server.auth import bears, public, refuse, writes
 from monitor.server.body import BadBody, read_body
-from monitor.server.deliveries import acknowledge, complain, deliver
-from monitor.server.site import SITE
+from monitor.server.deliveries import acknowledge, complain, deliver, note_refusal, parse, store
+from monitor.server.ingest import refuse_unread
+from monitor.server.site import SITE, Site
 
+log = logging.getLogger(__name__)
 _webhooks = web.RouteTableDef()
+# Sentry gives up on an answer after a second, never sends again, and turns off an integration that is slow.
+_SENTRY_WAITS = 0.6
+_SENTRY_TRIES, _SENTRY_PAUSE = 60, 2.0
+_MOST_UNSTORED = 10_000
+_unstored: set[asyncio.Task[None]] = set()
+_NOT_A_DSN = (
+    "relmon is not a Sentry server, so it cannot be an SDK's DSN; keep the DSN at Sentry, "
+    "and point the webhook of an internal integration at /api/v1/feeds/sentry"
+)
 
 
 @_webhooks.post("/api/v1/feeds/sentry")
@@ -23,8 +40,16 @@ async def post_sentry(request: web.Request) -> web.Response:
     try:
         body = await _signed_body(request)
     except BadBody as error:
-        return _turn_away(request, "sentry", error)
-    return acknowledge(await deliver(site, "sentry", body, request.headers))
+        # The signature of a body that was not read cannot be checked.
+        needs_no_proof = not (site.access.write_token or _has_secret(site))
+        if needs_no_proof:
+            await note_refusal(site, "sentry", str(error), error.head, request.headers)
+        else:
+            complain(site, "sentry", str(error))
+        return refuse(error.status, str(error))
+    parsed = await parse(site, "sentry", body, request.headers)
+    await _store_for_sentry(site, parsed)
+    return acknowledge(parsed)
 
 
 @_webhooks.post("/api/v1/feeds/{name}")
@@ -32,9 +57,49 @@ async def post_sentry(request: web.Request) -> web.Response:
 async def post_feed(request: web.Request) -> web.StreamResponse:
     name, known = request.match_info["name"], [*BUILT_IN, *request.app[SITE].fleet.config.feeds.mapping]
     if name not in known:
-        return _turn_away(request, "with no such name", BadBody(404, unknown("feed", name[:64], known)))
+        return await _refuse_unknown(request, unknown("feed", name[:64], known))
     # The router gives a name with escapes in it to this route, and Sentry's signature must still be checked.
     return await post_sentry(request) if name == "sentry" else await _post(request, name)
+
+
+@_webhooks.post(r"/api/{project:\d+}/{endpoint:envelope|store}/")
+@public
+async def post_sentry_envelope(request: web.Request) -> web.Response:
+    """An SDK has no token of ours, so this changes no verdict. It logs the header X-Sentry-Error."""
+    complain(request.app[SITE], "of a Sentry SDK", _NOT_A_DSN)
+    response = refuse(400, _NOT_A_DSN)
+    response.headers["X-Sentry-Error"] = _NOT_A_DSN
+    return response
+
+
+async def _store_for_sentry(site: Site, parsed: Parsed) -> None:
+    """Return in time for Sentry, and go on trying in its place. `Unavailable` if a try has failed by then."""
+    failures: list[Unavailable] = []
+
+    async def keep_trying() -> None:
+        for _ in range(_SENTRY_TRIES):
+            try:
+                return await store(site, "sentry", parsed)
+            except Unavailable as error:
+                failures.append(error)
+            if len(_unstored) > _MOST_UNSTORED:
+                break
+            await asyncio.sleep(_SENTRY_PAUSE)
+        log.error("a webhook of Sentry was lost: %s", failures[-1])
+        return None
+
+    task = asyncio.create_task(keep_trying())
+    _unstored.add(task)
+    task.add_done_callback(_unstored.discard)
+    with suppress(TimeoutError):
+        await asyncio.wait_for(asyncio.shield(task), _SENTRY_WAITS)
+    if failures:
+        raise failures[-1]
+
+
+def _has_secret(site: Site) -> bool:
+    table = site.fleet.config.feeds.sentry
+    return bool(table.secret_env or table.secret_file)
 
 
 async def _signed_body(request: web.Request) -> bytes:
@@ -57,16 +122,28 @@ async def _signed_body(request: web.Request) -> bytes:
 
 
 async def _post(request: web.Request, name: str) -> web.Response:
+    site = request.app[SITE]
     try:
         body = await read_body(request)
     except BadBody as error:
-        return _turn_away(request, name, error)
-    return acknowledge(await deliver(request.app[SITE], name, body, request.headers))
+        await note_refusal(site, name, str(error), error.head, request.headers)
+        return refuse(error.status, str(error))
+    return acknowledge(await deliver(site, name, body, request.headers))
 
 
-def _turn_away(request: web.Request, name: str, error: BadBody) -> web.Response:
-    complain(request.app[SITE], name, str(error))
-    return refuse(error.status, str(error))
+async def _refuse_unknown(request: web.Request, problem: str) -> web.Response:
+    """A misspelt feed loses its failures as surely as a broken body."""
+    try:
+        body = await read_body(request)
+    except BadBody as error:
+        body, may_hold_failures = error.head, True
+    else:
+        may_hold_failures = bool(body.strip(b"[]{} \t\r\n"))
+    if may_hold_failures:
+        await refuse_unread(request.app[SITE], problem, body)
+    else:
+        complain(request.app[SITE], "with no such name", problem)
+    return refuse(404, problem)
 
 
-routes = [*_webhooks, *otlp.routes]
+routes = [*_webhooks, *otlp.routes, *products.routes]

@@ -69,7 +69,7 @@ def test_a_failure_counts_at_once():
 
 
 def test_a_required_feed_that_goes_quiet_while_exposure_arrives_makes_it_unknown():
-    live = Live([*QUIET, heartbeat(1000, "sentry")], required_sources=["sentry"], quiet_after="10m")
+    live = Live([*QUIET, heartbeat(3000, "sentry", start=0)], required_sources=["sentry"], quiet_after="10m")
     assert live.verdict == "unknown"
     assert live.of()["quiet_sources"] == ["sentry"]
     assert live.send([heartbeat(5900, "sentry", stage="canary")]).verdict == "unknown"
@@ -81,7 +81,8 @@ def test_a_required_feed_that_was_never_heard_makes_it_unknown():
 
 
 def test_any_event_shows_that_its_feed_is_alive():
-    other = [failure(5990, "a", release="0.9", source="sentry"), exposure(0, 1, 1, release="0.9")]
+    other = [failure(at, "a", release="0.9", source="sentry") for at in range(0, 6000, 500)]
+    other.append(exposure(0, 1, 1, release="0.9"))
     assert Live(QUIET + other, required_sources=["sentry"]).verdict == "ready"
 
 

@@ -1,4 +1,4 @@
-"""Exposure from a real Prometheus, which holds an hour of counters that the tests write into its store."""
+"""Exposure and failures from a real Prometheus, into whose store the tests write an hour of counters."""
 
 import time
 from contextlib import asynccontextmanager
@@ -7,8 +7,11 @@ from types import SimpleNamespace
 import aiohttp
 import pytest
 from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 
+from monitor.events import Heartbeat
 from monitor.ledger.dedup import SeenIds
+from monitor.ledger.product import NO_RELEASE
 from monitor.server.poller import Poller, poll
 from tests.feeds.live.payloads import recipe
 from tests.feeds.live.sites import running_site
@@ -27,22 +30,51 @@ def samples():
             yield f'http_requests_total{{service="{service}",version="1",pod="{pod}"}} {count} {START + at}\n'
 
 
+# Each route's count of errors at the scrape of the second `at`, or None if it has no series then.
+ERRORS = {
+    "born": lambda at: 1 if at > 130 else None,
+    "between-windows": lambda at: 7 + (at > 180) + (at > 420),
+    "steady": lambda at: (at + 300) // 20,
+    "reset-inside": lambda at: 50 + (at > 245) if at < 270 else 2 * (at > 280),
+    "reset-between": lambda at: 50 if at < 300 else 3,
+    "missed-scrapes": lambda at: None if 100 < at < 500 else 900 + 4 * (at > 300),
+    "old-process": lambda at: 5000 + (at > 150) if at > 130 else None,
+}
+FAILURES = "sum by (service, version, route) (increase(errors_total[$window]))"
+
+
+def more_samples():
+    """Errors of search, and three versions of cart: 2 is as good as 1, and 3 fails one request in five."""
+    for at in range(-295, 3900, 10):
+        for route, count_at in ERRORS.items():
+            labels = f'service="search",version="1",route="/{route}",job="j",instance="{route}"'
+            if count_at(at) is not None:
+                yield f"errors_total{{{labels}}} {count_at(at)} {START + at}\n"
+        if at > 130:
+            target = 'job="j",instance="old-process"'
+            yield f"process_start_time_seconds{{{target}}} {START - 9999} {START + at}\n"
+        for version, errors_in_100_seconds in [(1, 10), (2, 10), (3, 2000)]:
+            for code, count in [(200, 100 * (at + 300)), (500, errors_in_100_seconds * (at + 300) // 100)]:
+                labels = f'service="cart",version="{version}",route="/pay",code="{code}"'
+                yield f"cart_requests_total{{{labels}}} {count} {START + at}\n"
+
+
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prometheus")
-    (folder / "samples").write_text("".join(samples()) + "# EOF\n")
+    (folder / "samples").write_text("".join([*samples(), *more_samples()]) + "# EOF\n")
     promtool("tsdb", "create-blocks-from", "openmetrics", folder / "samples", folder / "data")
     with Prometheus(folder) as running:
         yield running
 
 
 @asynccontextmanager
-async def worker(folder, url, minute, **settings):
+async def worker(folder, url, minute, tables=None, **settings):
     """A monitor on its real store, started at `minute` of the hour, whose clock and polls the test moves."""
     now = [START + 60 * minute]
     query = {"url": url, "query": QUERY, "delay": 0} | settings
     async with (
-        running_site(folder, {"prometheus": query}, lambda: now[0]) as site,
+        running_site(folder, {"prometheus": query} | (tables or {}), lambda: now[0]) as site,
         aiohttp.ClientSession() as session,
     ):
         fleet, poller = site.fleet, Poller(site, site.fleet.config.feeds.prometheus[0], session)
@@ -158,12 +190,87 @@ async def test_a_missing_secret_stops_the_monitor(tmp_path):
             await poll(site)
 
 
-def test_the_recipe_reaches_a_verdict(prometheus, tmp_path):
+def faults_of(one):
+    (entry,) = one.fleet.find("search", "1")
+    return {fault["fault"]: fault["failures"] for fault in one.fleet.assessment(entry)["top_faults"]}
+
+
+@pytest.mark.parametrize("failures", [FAILURES, FAILURES.replace("increase", "rate") + " * $seconds"])
+async def test_no_failure_is_lost_or_doubled_whatever_its_series_does(prometheus, tmp_path, failures):
+    async with worker(tmp_path, prometheus.url, 0, failures=failures) as one:
+        await one.until(4)
+    async with worker(tmp_path, prometheus.url, 6, failures=failures, window="2m") as one:
+        assert await one.until(10) == use_of(10)
+        assert faults_of(one) == {
+            "route=/born": 1,
+            "route=/between-windows": 2,
+            "route=/steady": 30,
+            "route=/reset-inside": 3,
+            "route=/reset-between": 3,
+            "route=/missed-scrapes": 4,
+            "route=/old-process": 1,
+        }
+
+
+async def test_fractions_add_up_to_whole_failures(prometheus, tmp_path):
+    third = 'sum by (service, version) (count_over_time(errors_total{route="/steady"}[$window]) > bool 0) / 3'
+    async with worker(tmp_path, prometheus.url, 0, failures=third) as one:
+        for minute, failures in [(1, 1), (3, 1), (4, 2), (30, 10)]:
+            await one.until(minute)
+            assert faults_of(one) == {"prometheus failures": failures}
+
+
+async def test_exposure_is_not_stored_without_its_failures(prometheus, tmp_path):
+    async with worker(tmp_path, prometheus.url, 0, failures="increase(x[$window]") as one:
+        assert (await one.until(2), one.errors()) == ({}, 1)
+    async with worker(tmp_path, prometheus.url, 0, failures=f"{FAILURES} * NaN") as one:
+        assert await one.until(2) == pytest.approx({"checkout": 2400, "search": 0})
+
+
+@pytest.mark.parametrize("labels", ["service, route", "route"])
+async def test_failures_that_name_no_release_are_strays(prometheus, tmp_path, labels):
+    failures = f'sum by ({labels}) (increase(errors_total{{route="/steady"}}[$window]))'
+    async with worker(tmp_path, prometheus.url, 0, failures=failures) as one:
+        await one.until(10)
+        assert one.fleet.ledger(0).products["search"].releases[NO_RELEASE].failures == 30
+
+
+@pytest.mark.parametrize(
+    ("tables", "heard", "minutes"),
+    [({}, None, 30), ({}, "sentry", 15), ({"sentry": {"topics": "errors"}}, "sentry", 30)],
+)
+async def test_what_is_made_up_after_an_outage_counts_only_if_its_failures_were_kept(
+    prometheus, tmp_path, tables, heard, minutes
+):
+    async with worker(tmp_path, prometheus.url, 0, tables, failures=FAILURES) as one:
+        await one.until(5)
+    async with worker(tmp_path, prometheus.url, 20, tables, failures=FAILURES) as one:
+        await one.until(25)
+        if heard:
+            await one.runtime.submit([Heartbeat(product="search", source=heard, time=START + 1500.0)])
+        assert (await one.until(30))["search"] == pytest.approx(60 * minutes)
+
+
+@pytest.mark.parametrize("partial", [{"warnings": ["a store is away"]}, {"isPartial": True}])
+async def test_a_partial_answer_is_asked_for_again(tmp_path, partial):
+    marks = [partial, {"warnings": ["PromQL info: metric might not be a counter"]}]
+
+    async def answer(request):
+        series = {"metric": {"service": "search", "version": "1"}, "values": [[START + 60, str(len(marks))]]}
+        return web.json_response({"data": {"result": [series]}} | marks.pop(0))
+
+    async with RawTestServer(answer) as server, worker(tmp_path, str(server.make_url("")), 0) as one:
+        assert (await one.until(1), one.errors()) == ({}, 1)
+        assert await one.until(1) == {"search": 1}
+
+
+def test_the_recipe_ships_a_good_canary_and_stops_a_bad_one(prometheus, tmp_path):
     policy = recipe("Prometheus").replace("http://prometheus:9090", prometheus.url) + 'backfill = "6h"'
-    [served] = prometheus.values('increase(http_requests_total{service="search"}[6h])')
-    with Monitor(tmp_path, "--mtbf", 100, policy=policy) as monitor:
+    policy = 'compare = "require"\nbaseline = "1"\n' + policy.replace("http_requests", "cart_requests")
+    with Monitor(tmp_path, policy=policy) as monitor:
 
-        def verdicts():
-            return [(one["verdict"], one["exposure"]) for one in monitor.releases(product="search")]
+        def advice():
+            return {one["release"]: one["advice"] for one in monitor.releases(product="cart")}
 
-        eventually(lambda: verdicts() == [("ready", pytest.approx(served, rel=0.01))])
+        eventually(lambda: (advice().get("2"), advice().get("3")) == ("ship", "stop"))
+        assert "code=500, route=/pay" in monitor.releases(product="cart", release="3")[0]["reason"]

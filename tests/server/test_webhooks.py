@@ -1,23 +1,28 @@
 """The feeds' routes and topics, on a real monitor with the recipes of docs/feeds.md."""
 
+import asyncio
 import gzip
 import hashlib
 import hmac
 import json
-from datetime import UTC, datetime
+import time
+from datetime import UTC, datetime, timedelta
 
+import aiohttp
 import pytest
 import yaml
 from aiohttp.test_utils import TestClient, TestServer
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceResponse
 
+from monitor.engine.errors import Unavailable
 from monitor.server import webhooks
 from monitor.server.app import build_app
+from monitor.server.muted_alerts import MutedAlerts
 from tests.feeds.live import payloads as p
-from tests.feeds.live.sites import running_site
-from tests.support.events import steady
+from tests.feeds.live.sites import running_site, served
+from tests.support.events import T0, exposure, steady
 from tests.support.kafka import unique
-from tests.support.monitor import Monitor, eventually, request
+from tests.support.monitor import Monitor, eventually, free_port, request
 from tests.support.prometheus import Alertmanager, scrape
 
 TOKEN = {"Authorization": "Bearer write-token"}
@@ -32,6 +37,7 @@ def monitor(tmp_path_factory):
     policy = 'mtbf = 100\n[[policy]]\nproduct = "checkout"\nrelease = "4.2.0"\nstage = "default"\n'
     policy += 'required_sources = ["sentry", "alertmanager"]\n'
     policy += "".join(table[table.index("[feeds") :] for table in tables)
+    policy = policy.replace("http://alertmanager:9093", f"http://127.0.0.1:{free_port()}")
     with Monitor(tmp_path_factory.mktemp("feeds"), policy=policy, env=ENV) as running:
         yield running
 
@@ -50,9 +56,12 @@ def test_sentry_and_a_real_alertmanager_lead_to_a_verdict(monitor, tmp_path):
     def judged():
         return monitor.releases(product="checkout", release="4.2.0", stage="default")[0]
 
-    monitor.post(steady(5, 100_000, product="checkout", release="4.2.0"), headers=TOKEN)
+    ago = time.time() - 400 - T0
+    monitor.post([exposure(ago, ago + 300, 500_000, product="checkout", release="4.2.0")], headers=TOKEN)
     assert "'sentry' has never been heard" in judged()["reason"].replace('"', "'")
-    assert signed(monitor, p.sentry_error(title="Exception: relmon-heartbeat")).status == 202
+    assert (
+        signed(monitor, p.sentry_error(title="Exception: relmon-heartbeat", timestamp=T0 + ago)).status == 202
+    )
     assert judged()["verdict"] == "unknown"
 
     (tmp_path / "token").write_text("write-token")
@@ -72,6 +81,68 @@ def test_sentry_and_a_real_alertmanager_lead_to_a_verdict(monitor, tmp_path):
     for action, verdict in [("resolved", "not_ready"), ("archived", "ready"), ("unresolved", "not_ready")]:
         assert signed(monitor, p.sentry_issue(action)).status == 202
         assert judged()["verdict"] == verdict
+
+
+async def test_a_real_alertmanagers_silenced_alert_holds_the_release_until_it_ends(tmp_path):
+    config = {"route": {"receiver": "relmon"}, "receivers": [{"name": "relmon"}]}
+    now, as_json = datetime.now(UTC), {"Content-Type": "application/json"}
+    alert = {"labels": {"alertname": "Slow", "app": "shop", "version": "1.0"}, "startsAt": now.isoformat()}
+    silence = {
+        "matchers": [{"name": "app", "value": "shop", "isRegex": False}],
+        "startsAt": now.isoformat(),
+        "endsAt": (now + timedelta(hours=1)).isoformat(),
+        "createdBy": "a test",
+        "comment": "a deploy",
+    }
+    with Alertmanager(tmp_path / "alertmanager", config) as alertmanager:
+
+        def post(path, body):
+            assert (
+                request(f"{alertmanager.url}/api/v2/{path}", json.dumps(body).encode(), as_json).status == 200
+            )
+
+        feeds = {"alertmanager": {"url": alertmanager.url}}
+        async with served(tmp_path, time.time() + 5, feeds) as shop, aiohttp.ClientSession() as session:
+            muted = MutedAlerts(shop.site, session)
+            await shop.post(steady(100, 100))
+            post("silences", silence)
+            post("alerts", [alert])
+            await muted.step()
+            assert "still fires" in shop.of()["reason"]
+            post("alerts", [alert | {"endsAt": datetime.now(UTC).isoformat()}])
+            await muted.step()
+            assert (shop.of()["verdict"], shop.of()["failures"]) == ("ready", 1)
+
+
+async def test_sentry_is_answered_before_a_slow_write_ends_and_a_refused_write_is_tried_again(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(webhooks, "_SENTRY_WAITS", 0.05)
+    monkeypatch.setattr(webhooks, "_SENTRY_PAUSE", 0.01)
+    async with served(tmp_path, p.NOW) as shop:
+        submit, may_write, stored = shop.site.runtime.submit, asyncio.Event(), asyncio.Event()
+        refusals = [Unavailable("the brokers are away")]
+
+        async def slow_submit(events):
+            await may_write.wait()
+            if refusals:
+                raise refusals.pop()
+            await submit(events)
+            stored.set()
+
+        shop.site.runtime.submit = slow_submit
+        assert (await shop.post(p.sentry_error(), SENTRY))[0] == 202
+        may_write.set()
+        await asyncio.wait_for(stored.wait(), 60)
+        assert shop.of("shop-api", "checkout@4.2.0")["failures"] == 1
+
+
+def test_a_sentry_sdk_is_told_that_this_is_no_dsn(monitor):
+    before = scrape(monitor).value("relmon_requests_rejected_total")
+    reply = monitor.post(b'{"event_id": "e"}\n{"type": "event"}\n{}', "/api/5/envelope/")
+    assert (reply.status, "/api/v1/feeds/sentry" in reply.headers["X-Sentry-Error"]) == (400, True)
+    assert scrape(monitor).value("relmon_requests_rejected_total") == before + 1
+    assert "DSN" in monitor.log
 
 
 def test_sentry_needs_its_signature_or_the_write_token(monitor):
@@ -148,7 +219,7 @@ def test_a_bad_item_is_counted_logged_and_holds_the_verdict(monitor):
     assert monitor.releases(product="phone")[0]["verdict"] == "ready"
     before = scrape(monitor).value("relmon_requests_rejected_total")
     alerts = p.notification(
-        p.alert(starts="just now", app="phone", severity="critical"), p.alert(app="tablet")
+        p.alert(status="resolved", starts="just now", app="phone", severity="critical"), p.alert(app="tablet")
     )
     reply = monitor.post(alerts, "/api/v1/feeds/alertmanager", TOKEN)
     assert (reply.status, reply.json()["accepted"], reply.json()["problems"][0]["field"]) == (202, 1, "time")

@@ -1,8 +1,9 @@
-"""Alertmanager's webhook, version 4. An alert is a failure when it starts, however often it is sent."""
+"""Alertmanager's webhook, version 4. An alert is one failure when it starts, and a hold while it fires."""
 
 from datetime import datetime
 from typing import Any
 
+from monitor.events.types import MAX_TIME
 from monitor.feeds.live.delivery import Delivery, digest, first, labelled_place, table, text
 from monitor.policy.feeds import Alertmanager
 
@@ -51,20 +52,32 @@ def _alert(alert: dict[str, Any], feed: Alertmanager, delivery: Delivery) -> Non
         return
     elif level != "none" or "none" in feed.severities:
         # A resolved alert is the same failure, perhaps heard of for the first time. It is not a fix.
-        started = alert.get("startsAt")
+        started, identity = alert.get("startsAt"), text(alert.get("fingerprint")) or digest(labels)
         delivery.failure(
             place,
             level,
             time=started,
-            id=f"{text(alert.get('fingerprint')) or digest(labels)}@{_instant(started)}",
+            id=f"{identity}@{_instant(started)}",
             fault=name,
             message=first(table(alert.get("annotations")), ("summary", "description", "message")),
         )
+        is_firing, times = alert.get("status") != "resolved", [_seconds(started)]
+        if not is_firing:
+            times.append(_seconds(alert.get("endsAt")))
+        since = max(filter(None, times), default=None)
+        delivery.alert(place, level, fault=name or identity, id=identity, firing=is_firing, since=since)
+
+
+def _seconds(moment: Any) -> float | None:
+    """None if it is no time, or the year 1 by which Alertmanager says that there is none."""
+    try:
+        seconds = datetime.fromisoformat(moment).timestamp()
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return seconds if 0 <= seconds <= MAX_TIME else None
 
 
 def _instant(started: Any) -> str:
     """Replicas of Alertmanager may spell one time in different zones."""
-    try:
-        return f"{datetime.fromisoformat(started).timestamp():.3f}"
-    except (TypeError, ValueError, OverflowError):
-        return digest(started)
+    seconds = _seconds(started)
+    return digest(started) if seconds is None else f"{seconds:.3f}"

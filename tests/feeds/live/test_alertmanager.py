@@ -1,4 +1,4 @@
-from tests.feeds.live.payloads import NOW, alert, notification, parse, recipe, strays
+from tests.feeds.live.payloads import NOW, alert, notification, only, parse, recipe, strays
 from tests.support.events import T0
 from tests.support.shared import shared_data
 
@@ -18,7 +18,7 @@ def test_an_alert_is_one_failure_until_it_starts_anew_and_resolving_fixes_nothin
         alert(status="resolved"),
         alert(starts="2026-03-02T10:20:00Z"),
     ]
-    *same, again = parse("alertmanager", notification(*sent)).events
+    *same, again = only("failure", parse("alertmanager", notification(*sent)))
     [failure] = set(same)
     assert (failure.type, failure.product, failure.release) == ("failure", "checkout", "4.2.0")
     assert failure.time == T0 + 30.25
@@ -52,6 +52,6 @@ def test_bad_and_truncated_alerts_leave_strays_beside_the_good():
         alert(starts=None), "?", alert("Slow"), truncatedAlerts=3, commonLabels={"app": "checkout"}
     )
     parsed = parse("alertmanager", body)
-    assert [event.fault for event in parsed.events] == ["Slow"]
+    assert [event.fault for event in only("failure", parsed)] == ["Slow"]
     assert [stray.product for stray in strays(parsed)] == ["checkout"] * 3
     assert [s.id for s in strays(parse("alertmanager", body, now=NOW + 9))] == [s.id for s in strays(parsed)]

@@ -42,6 +42,9 @@ def test_a_project_can_be_renamed_by_its_number_in_both_kinds_of_hook():
     [
         ("archived", {}, [("accepted", None)]),
         ("ignored", {}, [("accepted", None)]),
+        ("ignored", {"ignoreDuration": 30}, [("open", None)]),
+        ("archived", {"ignoreCount": 100}, [("open", None)]),
+        ("resolved", {"inRelease": "checkout@4.2.0", "inNextRelease": True}, []),
         ("unresolved", {}, [("open", None)]),
         ("resolved", {"inRelease": "checkout@4.2.1"}, [("fixed", "4.2.1")]),
         ("resolved", {"inRelease": "latest"}, []),
@@ -56,6 +59,26 @@ def test_changes_to_an_issue_are_triage_but_never_a_guessed_fix(action, details,
     assert [(event.status, event.release) for event in parsed.events] == decision
     assert all(event.stage is None and event.fault == "77" for event in parsed.events)
     assert not parsed.rejected
+
+
+@pytest.mark.parametrize(
+    ("substatus", "status"),
+    [
+        ("archived_forever", "accepted"),
+        ("archived_until_escalating", "open"),
+        ("archived_until_condition_met", "open"),
+    ],
+)
+def test_only_an_archive_for_ever_accepts_a_fault(substatus, status):
+    document = sentry_issue("archived", substatus=substatus) | {"actor": {"name": "on-call"}}
+    assert [(event.status, event.by) for event in parse("sentry", document).events] == [(status, "on-call")]
+
+
+@pytest.mark.parametrize(("how", "fixes"), [("in_release", 1), ("in_next_release", 0), ("with_commit", 0)])
+def test_the_release_that_sentry_names_has_the_fix_only_if_it_was_resolved_in_it(how, fixes):
+    document = sentry_issue("resolved", statusDetails={"inRelease": "4.2.0"})
+    document["data"]["resolution_type"] = how
+    assert len(parse("sentry", document).events) == fixes
 
 
 @pytest.mark.parametrize(("sent", "time"), [(int(T0) + 900, T0 + 900), (int(NOW) + 999, NOW), ("", T0 + 600)])
