@@ -36,7 +36,9 @@ def test_a_saved_payload_gives_what_the_live_feed_would(load, name, feed):
     path = shared_data(f"feeds/{name}.json")
     feeds = Feeds.model_validate({"alertmanager": {"product": "shop"}})
     loaded = load(path, feeds=feeds)
-    assert loaded.events == live.parse(feed, path.read_bytes(), {}, feeds, time.time()).events != []
+    # An alert's state is dated when it is read.
+    now = next((alert.time for alert in loaded.of("alert")), time.time())
+    assert loaded.events == live.parse(feed, path.read_bytes(), {}, feeds, now).events != []
     assert f"1 {feed} payload" in loaded.notes
 
 
@@ -47,7 +49,7 @@ def test_a_broken_payload_is_named_and_its_neighbours_go_on(load):
 
 
 def test_a_saved_watchdog_does_not_show_its_feed_to_be_alive_now(load):
-    assert [event.type for event in load(alert("Watchdog") + alert("A")).events] == ["failure"]
+    assert [event.type for event in load(alert("Watchdog") + alert("A")).events] == ["failure", "alert"]
 
 
 @pytest.mark.parametrize(("own", "failures"), [({}, 3), ({"id": "7"}, 1)])
