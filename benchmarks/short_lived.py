@@ -30,6 +30,11 @@ def life(number, start):
     return [event | names for event in events]
 
 
+def send(monitor, events):
+    """Again after a 503, as a sender should."""
+    eventually(lambda: monitor.post(orjson.dumps(events)).status == 202, 300)
+
+
 def figure(monitor, name):
     return int(float(re.search(rf"^{name} (\S+)$", monitor.get("/metrics").text, re.MULTILINE)[1]))
 
@@ -42,7 +47,7 @@ def resident_megabytes(monitor):
 
 def check(monitor, start, releases):
     """The first release is still readable, and counts a resent id once. None was refused."""
-    monitor.send(life(0, start))
+    send(monitor, life(0, start))
     [first] = eventually(lambda: monitor.releases(product="shop", release="build-0", view="summary"))
     assert (first["failures"], first["exposure"]) == (1, 1000), first
     assert figure(monitor, "relmon_events_refused_total") == 0
@@ -54,7 +59,7 @@ def main(on_kafka, releases):
     with running(on_kafka) as monitor:
         began = time.time()
         for first in range(0, releases, AT_ONCE):
-            monitor.send(orjson.dumps([one for n in range(first, first + AT_ONCE) for one in life(n, start)]))
+            send(monitor, [one for n in range(first, first + AT_ONCE) for one in life(n, start)])
             if (sent := first + AT_ONCE) % (releases // 8) == 0:
                 in_memory = figure(monitor, "relmon_releases_held") - figure(
                     monitor, "relmon_releases_unloaded"
