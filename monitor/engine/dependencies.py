@@ -9,7 +9,7 @@ from __future__ import annotations
 from xxhash import xxh3_64_hexdigest
 
 from monitor.assessment.lineage import Lineage
-from monitor.assessment.verdict.input_check import quiet_sources
+from monitor.assessment.verdict.input_check import input_basis, stray_basis
 from monitor.ledger.release import ReleaseLedger
 
 
@@ -25,7 +25,8 @@ def verdict_basis(lineage: Lineage, release: ReleaseLedger, with_strays: bool) -
         _others(lineage, lineage.strays(release)) if with_strays else None,
         lineage.product.lost,
         lineage.ever_failed,
-        quiet_sources(lineage, release),
+        input_basis(lineage, release),
+        stray_basis(lineage, release) if with_strays else None,
     )
 
 
@@ -33,7 +34,7 @@ def estimate_basis(lineage: Lineage, release: ReleaseLedger) -> str:
     """A digest of everything that `fit_input_of` reads, the policy aside."""
     shipped = lineage.last_shipped(release)
     others = [*([shipped] if shipped else []), *lineage.earlier(release)]
-    return _digest(_own(lineage, release), _others(lineage, others))
+    return _digest(_own(lineage, release), _others(lineage, others), lineage.silences(release))
 
 
 def settles_at(lineage: Lineage, release: ReleaseLedger) -> float:
