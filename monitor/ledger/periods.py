@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.ledger.faults import COUNT, DEPTH, FAULT, FIRST, LAST, START
 from monitor.ledger.resolved import Numbers, Resolved
@@ -46,7 +47,8 @@ class Timeline:
     @cached_property
     def _report_span(self) -> float:
         """How long a time a report of failures typically covers: zero if each has a time of its own."""
-        return float(np.median(self.first - self.begin)) if len(self.count) else 0.0
+        middle = len(self.count) // 2
+        return float(np.partition(self.first - self.begin, middle)[middle]) if len(self.count) else 0.0
 
     def edges(self, until: float, latest: float, narrowest: float) -> Floats:
         """Edges from the start to `until` that cut no bucket of a ledger whose latest failure is at `latest`.
@@ -95,23 +97,30 @@ class Timeline:
         """
         periods, reached = len(edges) - 1, np.maximum.accumulate(self._reached(edges))
         low, high = self._spans
-        is_point = high <= low
-        by_time = np.searchsorted(edges, self.end) - 1
-        first = np.where(is_point, by_time, np.searchsorted(reached, low, "right") - 1).clip(0, periods - 1)
-        last = np.where(is_point, by_time, np.searchsorted(reached, high) - 1).clip(first, periods - 1)
-        if keep_clumps:
-            middle = (np.searchsorted(reached, (low + high) / 2) - 1).clip(first, last)
-            grazed = last - first == 1
-            first, last = np.where(grazed, middle, first), np.where(grazed, middle, last)
+        first = (np.searchsorted(reached, low, "right") - 1).clip(0, periods - 1)
+        points = np.flatnonzero(high <= low)
+        first[points] = (np.searchsorted(edges, self.end[points]) - 1).clip(0, periods - 1)
 
-        # One part for each period that a bucket reaches into.
-        parts = np.where(rows[self.fault] >= 0, last - first + 1, 0)
-        bucket = np.repeat(np.arange(len(parts)), parts)
-        period = first[bucket] + np.arange(len(bucket)) - (parts.cumsum() - parts)[bucket]
-        covered = np.minimum(high[bucket], reached[period + 1]) - np.maximum(low[bucket], reached[period])
-        share = np.where(parts[bucket] == 1, 1.0, covered / np.where(is_point, 1.0, high - low)[bucket])
-        cells = rows[self.fault[bucket]] * periods + period
-        table = np.bincount(cells, self.count[bucket] * share, size * periods).astype(float)
+        # Few buckets reach past their first period. Each of those is cut into a part for each period.
+        cut = np.flatnonzero((high > reached[first + 1]) & (high > low))
+        parts = np.searchsorted(reached, high[cut]).clip(max=periods) - first[cut]
+        if keep_clumps:
+            grazed = cut[parts == 2]
+            mostly_later = low[grazed] + high[grazed] > 2 * reached[first[grazed] + 1]
+            first[grazed[mostly_later]] += 1
+            cut, parts = cut[parts > 2], parts[parts > 2]
+        bucket = np.repeat(cut, parts)
+        period = first[bucket] + np.arange(len(bucket)) - np.repeat(parts.cumsum() - parts, parts)
+        part_ends = np.where(period == periods - 1, math.inf, reached[period + 1])
+        covered = np.minimum(high[bucket], part_ends) - np.maximum(low[bucket], reached[period])
+        uncut = self.count.copy()
+        uncut[cut] = 0.0
+
+        # One extra row, at the top, takes the faults that are left out.
+        row_starts = (rows[self.fault] + 1) * periods
+        cells = np.append(row_starts + first, row_starts[bucket] + period)
+        counts = np.append(uncut, self.count[bucket] * covered / (high[bucket] - low[bucket]))
+        table = np.bincount(cells, counts, (size + 1) * periods)[periods:].astype(float)
         # Rounded, so that the order in which faults arrived does not show in the last digits.
         return table.round(9).reshape(size, periods)
 
@@ -130,8 +139,10 @@ def timeline_of(faults: Resolved, timing: Timing, origin: float) -> Timeline:
 
     with_exposure = _on_reports(last, reports)
     if with_exposure:
-        before = np.append(start, reports)[np.searchsorted(reports, first)]
-        begin = np.where((begin == first) & np.isin(first, reports), before, begin)
+        stamped = np.flatnonzero(begin == first)
+        stamped = stamped[_among(first[stamped], reports)]
+        begin = begin.copy()
+        begin[stamped] = np.append(start, reports)[np.searchsorted(reports, first[stamped])]
     elif cadence := _cadence(last):
         begin = np.where(begin == first, first - cadence, begin)
     fault = rows[:, FAULT].astype(np.intp)
@@ -146,7 +157,11 @@ def _on_reports(times: Floats, reports: Floats) -> bool:
         return False
     recent = reports[-_RECENT_REPORTS:]
     times = times[(times > recent[0]) & (times <= recent[-1])] if len(recent) > 1 else times
-    return bool(np.isin(times, recent).sum() >= _MOSTLY * len(times))
+    return bool(_among(times, recent).sum() >= _MOSTLY * len(times))
+
+
+def _among(times: Floats, reports: Floats) -> NDArray[np.bool_]:
+    return np.asarray(reports[np.searchsorted(reports, times).clip(max=len(reports) - 1)] == times)
 
 
 def _cadence(times: Floats) -> float:

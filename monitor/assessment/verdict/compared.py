@@ -72,8 +72,9 @@ def compare_snapshots(
     before, after = their_edges[their_edges < watched[0]], their_edges[their_edges > watched[-1]]
     edges = np.concatenate([before, watched, after])
     ours = counts_of(release, watched, own_rows, size)
-    padding = (len(before), len(after))
-    padded = Counts(edges, np.pad(ours.exposure, padding), np.pad(ours.failures, ((0, 0), padding)))
+    span = slice(len(before), len(before) + len(ours.exposure))
+    padded = Counts(edges, np.zeros(len(edges) - 1), np.zeros((size, len(edges) - 1)))
+    padded.exposure[span], padded.failures[:, span] = ours.exposure, ours.failures
     theirs = Counts(
         edges, baseline.timeline.exposure(edges), _spread(baseline.timeline, edges, their_rows, size)
     )
@@ -104,13 +105,10 @@ def _rows(ours: Resolved, theirs: Resolved) -> tuple[dict[str, int], Numbers, Nu
     The release's triage holds for both. What is excused in the release must not count in the baseline, where
     it would make room for other failures. A fault that was fixed in the baseline is new if it comes back.
     """
-    own = {name: at for name, at in ours.positions.items() if ours.status[at] == OPEN}
+    is_open, is_fixed = (ours.status == OPEN).tolist(), (theirs.status == FIXED).tolist()
+    own = {name: at for name, at in ours.positions.items() if is_open[at]}
     excused = ours.positions.keys() - own.keys()
-    known_as = {
-        at: ours.renamed.get(name, name)
-        for name, at in theirs.positions.items()
-        if theirs.status[at] != FIXED
-    }
+    known_as = {at: ours.renamed.get(name, name) for name, at in theirs.positions.items() if not is_fixed[at]}
     inherited = {at: name for at, name in known_as.items() if name is not None and name not in excused}
     inherited_names = set(inherited.values())
     # A duplicate that was merged in the baseline alone shares its original's row.

@@ -91,7 +91,8 @@ class Conditions:
         inherited = np.zeros_like(self.open)
         if self.policy.compare == "require" and self.baseline is not None:
             ours, theirs = self.snapshot.faults.positions, self.baseline.faults
-            unfixed = (name for name, at in theirs.positions.items() if theirs.status[at] != FIXED)
+            is_fixed = (theirs.status == FIXED).tolist()
+            unfixed = (name for name, at in theirs.positions.items() if not is_fixed[at])
             inherited[[ours[name] for name in unfixed if name in ours]] = True
         return inherited
 
@@ -128,7 +129,7 @@ class Conditions:
 
     @cached_property
     def chronic(self) -> Mask:
-        return self._chronic_in(self._repeats)
+        return self._chronic_in(self._repeats) if self.repeat_mtbf else np.zeros_like(self.open)
 
     def _chronic_in(self, repeats: RepeatCounts) -> Mask:
         if self.before is None or self.repeat_mtbf is None or not self.open.any():

@@ -19,7 +19,10 @@ LEAST = 1.1
 _UNKNOWN = 5.0
 # In a cell that expects no more clumps than this, drift is small beside chance.
 _SPARSE = 6.0
-_ENOUGH_SPARSE_FAILURES = 30
+_CLUMPED = 3.0
+_ENOUGH_SPARSE_CLUMPS = 30
+# An estimate from a few dozen periods is rarely this many times the truth.
+_BEYOND_CHANCE = 2.2
 # A few jumps that dwarf all others are the edges of outages. Many are the product's way of failing.
 _JUMP = 20.0
 _MOST_JUMPS = 4
@@ -62,13 +65,20 @@ def dispersion_of(counts: Counts) -> Dispersion:
     # 2. Rare faults show their clumps plainly.
     sparse = calm & (expected <= _SPARSE)
     within = _estimate(scatter[sparse], size[sparse])
+    if within > _CLUMPED:
+        # A cell's own clump raises what it expects, so the first choice left the largest clumps out.
+        sparse = calm & (expected <= _SPARSE * within)
+        within = _estimate(scatter[sparse], size[sparse])
 
     # 3. Only the sum shows faults that fail together, or a common fault that clumps when the rest do not.
     finest = share <= 2.5 * np.sort(share)[len(share) // 4]
-    short = calm & (finest | (expected.sum(axis=0) <= _SPARSE * within))
-    pooled = _estimate(pooled_scatter[short], pooled_size[short])
-    if size[sparse].sum() < _ENOUGH_SPARSE_FAILURES:
-        within = max(within, pooled) if size[~sparse].any() else within
+    pooled = _estimate(pooled_scatter[calm], pooled_size[calm])
+    for _ in range(3):
+        # The larger the clumps, the longer a period can be before drift matters beside them.
+        short = calm & (finest | (expected.sum(axis=0) <= _SPARSE * pooled))
+        pooled = _estimate(pooled_scatter[short], pooled_size[short])
+    if size[sparse].sum() < _ENOUGH_SPARSE_CLUMPS * within and size[~sparse].any():
+        within = max(within, pooled)
 
     # 4. A fault's own figure keeps its outages, whose edges two releases may report at different times.
     telling = finest | (expected <= _SPARSE * within)
@@ -78,7 +88,7 @@ def dispersion_of(counts: Counts) -> Dispersion:
 
 def raised(steady: float, noisy: float) -> float:
     """A steady estimate, which gives way to a noisy one as far as that is too high for chance."""
-    return steady + (noisy - steady) * float(np.clip((noisy / steady - 1.8) / 1.2, 0, 1))
+    return steady + (noisy - steady) * float(np.clip(noisy / steady - _BEYOND_CHANCE, 0, 1))
 
 
 def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
@@ -89,7 +99,7 @@ def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
 
 
 def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:
-    """The pairs at the edges of outages, and those between. `ratios` is the dispersion that each pair shows."""
+    """The pairs at the edges of outages, and those between. `ratios` is the dispersion of each pair."""
     seen = np.sort(ratios[failures[1:] + failures[:-1] > 0])
     usual = seen[3 * len(seen) // 4] if len(seen) else 0.0
     jumps = ratios > _JUMP * max(usual, 1.0)
@@ -102,14 +112,16 @@ def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:
 
 
 def _estimate(scatter: Floats, size: Floats) -> float:
-    """The ratio of the sums, plus half its standard error, drawn to what is assumed while pairs are few."""
+    """The ratio of the sums, plus up to a standard error, drawn to what is assumed while pairs are few."""
     total = size.sum()
     if total == 0:
         return LEAST
     ratio = scatter.sum() / total
     error = np.sqrt(np.square(scatter - ratio * size).sum()) / total
     pairs = total**2 / np.square(size).sum()
-    return max(LEAST, float((pairs * (ratio + error / 2) + _assumed(size)) / (pairs + 1)))
+    # The largest clumps are the last to show, so an estimate of clumps is more often too low than too high.
+    cautious = ratio + error * min(ratio / _CLUMPED, 1.0)
+    return max(LEAST, float((pairs * cautious + _assumed(size)) / (pairs + 1)))
 
 
 def _assumed(cells: Floats) -> float:

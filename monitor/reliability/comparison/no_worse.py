@@ -44,20 +44,20 @@ class Claim:
     def gains(self) -> Floats:
         return log_gains(self.factors, self.own, self.theirs, self.odds, self.allowance) / self.dispersion
 
-    def refutation(self, start: int) -> Floats:
-        """The log e-value against the claim after each period from `start` on."""
-        return mixture(self.gains()[:, start:].cumsum(axis=1), _WEIGHTS)
+    def refutation(self) -> Floats:
+        """The log e-value against the claim after each period."""
+        return mixture(self.gains().cumsum(axis=1), _WEIGHTS)
 
-    def more_exposure(self, start: int, threshold: float, prior: float = _PRIOR_CLUMPS) -> float:
+    def more_exposure(self, threshold: float) -> float:
         """The further exposure that refutes it, if the latest few periods go on. It may be infinite."""
         latest = np.flatnonzero(self.exposure > 0)[-4:]
         if len(latest) == 0:
             return math.inf
-        weight = prior * self.dispersion
-        ratio = (self.own[start:].sum() + weight) / (self.alike[start:].sum() + weight)
+        weight = _PRIOR_CLUMPS * self.dispersion
+        ratio = (self.own.sum() + weight) / (self.alike.sum() + weight)
         gains = log_gains(self.factors, ratio * self.alike, self.theirs, self.odds, self.allowance)
         pace = gains[:, latest].sum(axis=1) / self.exposure[latest].sum() / self.dispersion
-        lacking = np.maximum(threshold - np.log(_WEIGHTS) - self.gains()[:, start:].sum(axis=1), 0)
+        lacking = np.maximum(threshold - np.log(_WEIGHTS) - self.gains().sum(axis=1), 0)
         return float((lacking[pace > 0] / pace[pace > 0]).min(initial=math.inf))
 
 
@@ -114,13 +114,13 @@ def new_faults_claim(pairing: Pairing, terms: Terms, dispersion: float) -> Claim
     )
 
 
-def unflattered(pairing: Pairing, terms: Terms, dispersion: float, start: int) -> Mask:
-    """For each settled period from `start` on, whether the release owes nothing to a bad spell of the baseline.
+def unflattered(pairing: Pairing, terms: Terms, dispersion: float) -> Mask:
+    """For each settled period, whether the release owes nothing to the baseline's bad spell.
 
     The baseline may fail more than it used to while the release does not: through trouble of its own, or
     because part of its exposure goes unreported. The release must then also be no worse than it used to be.
     """
-    baseline, periods = pairing.baseline, slice(start, pairing.settled)
+    baseline, periods = pairing.baseline, slice(pairing.settled)
     before = (baseline.edges[1:] <= pairing.starts[0]) & (baseline.exposure > 0) & ~pairing.usual.outage
     failures, exposure = float(baseline.pooled[before].sum()), float(baseline.exposure[before].sum())
     calm = pairing.overlap & ~pairing.outage
@@ -135,7 +135,7 @@ def unflattered(pairing: Pairing, terms: Terms, dispersion: float, start: int) -
         return np.asarray(~flattered)
     never, usual = np.zeros_like(calm), replace(pairing.usual, failures=failures, exposure=exposure)
     against_past = pooled_claim(replace(pairing, overlap=never, outage=never, usual=usual), terms, dispersion)
-    return np.asarray(~flattered | (against_past.refutation(start) >= terms.threshold))
+    return np.asarray(~flattered | (against_past.refutation() >= terms.threshold))
 
 
 def _outages(pairing: Pairing, own: Floats, theirs: Floats, allowed_rate: float) -> tuple[Mask, Mask]:

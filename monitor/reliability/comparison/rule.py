@@ -116,21 +116,20 @@ def compare(
     # 1. Is it worse? That stands until the evidence for it is gone.
     alike = _if_alike(own, theirs, float(baseline.pooled.sum()))
     worse = evidence_of_worse(pairing, terms, alike, np.broadcast_to(counted, faults))
-    is_worse, peak = _last_stop(worse.overall, terms.threshold)
+    stop = _last_stop(worse.overall, terms.threshold)
+    is_worse = stop is not None and stop.stop == pairing.settled
 
-    # 2. If not, is it no worse? Only what came after the worst of an earlier stop can show that.
-    start = 0 if peak is None else peak + 1
+    # 2. If not, is it no worse? What was shown before an earlier stop does not stand.
     outcome: Outcome = "worse"
     held_by, more_exposure = None, math.inf
     if not is_worse:
         claims = pooled_claim(pairing, terms, dispersion), new_faults_claim(pairing, terms, dispersion)
-        held_by, more_exposure = _hold(pairing, terms, worse, claims, start)
+        held_by, more_exposure = _hold(pairing, terms, worse, claims, stop.stop if stop else 0)
         outcome = "undecided" if held_by else "no_worse"
 
     # 3. Give the figures of the periods that the answer rests on.
-    if is_worse and peak is not None:
-        start = _onset(worse.gains[: peak + 1], terms.threshold)
-    periods = slice(min(start, max(pairing.settled - 1, 0)), pairing.settled or len(pairing.exposure))
+    start = _onset(worse.gains[: stop.start + 1], terms.threshold) if stop and is_worse else 0
+    periods = slice(start, pairing.settled or len(pairing.exposure))
     exposure, apart = pairing.exposure[periods].sum(), pairing.exposure_apart[periods].sum()
     overlap = bool(2 * apart <= exposure)
     failures, expected = pairing.own[:, periods].sum(axis=1), pairing.expected(periods)
@@ -167,20 +166,22 @@ def _if_alike(own: Dispersion, theirs: Dispersion, their_failures: float) -> Dis
     return replace(theirs, within=within, pooled=pooled, by_fault=np.maximum(theirs.by_fault, within))
 
 
-def _last_stop(evidence: Floats, threshold: float) -> tuple[bool, int | None]:
-    """Whether the latest stop still stands, and the period in which its evidence was highest."""
-    shown = np.flatnonzero(evidence >= threshold)
+def _last_stop(evidence: Floats, threshold: float) -> range | None:
+    """The periods of the latest stop: from when it was shown, for as long as the evidence was above even."""
+    shown, cleared = np.flatnonzero(evidence >= threshold), np.flatnonzero(evidence < 0)
     if len(shown) == 0:
-        return False, None
-    cleared = np.flatnonzero(evidence < 0)
-    begun = int(cleared[cleared < shown[-1]].max(initial=0))
-    return not (cleared > shown[-1]).any(), begun + int(evidence[begun:].argmax())
+        return None
+    first = shown[shown > cleared[cleared < shown[-1]].max(initial=-1)][0]
+    return range(first, cleared[cleared > first].min(initial=len(evidence)))
 
 
 def _hold(
     pairing: Pairing, terms: Terms, worse: Worse, claims: tuple[Claim, Claim], start: int
 ) -> tuple[Hold | None, float]:
-    """What keeps the release from being no worse, and for about how much more exposure."""
+    """What keeps the release from being no worse, and for about how much more exposure.
+
+    The evidence counts from its first period, but only from `start` on can it decide.
+    """
     pooled, new = claims
     if start >= pairing.settled:
         return "data", math.inf
@@ -188,15 +189,15 @@ def _hold(
         return "alarm", math.inf
     if terms.tests and _has_broken_test(pairing):
         return "suspicion", math.inf
-    tolerable = np.maximum.accumulate(pooled.refutation(start)) >= terms.threshold
-    rare, trusted = new.refutation(start) >= terms.threshold, worse.overall[start:] < _SUSPICION
-    fair = unflattered(pairing, terms, pooled.dispersion, start)
+    tolerable = np.maximum.accumulate(pooled.refutation()[start:]) >= terms.threshold
+    rare, trusted = new.refutation()[start:] >= terms.threshold, worse.overall[start:] < _SUSPICION
+    fair = unflattered(pairing, terms, pooled.dispersion)[start:]
     if (tolerable & rare & trusted & fair).any():
         return None, 0.0
     if not trusted[-1]:
         return "suspicion", math.inf
-    for_pooled = 0.0 if tolerable[-1] else pooled.more_exposure(start, terms.threshold)
-    for_new = 0.0 if rare[-1] else new.more_exposure(start, terms.threshold)
+    for_pooled = 0.0 if tolerable[-1] else pooled.more_exposure(terms.threshold)
+    for_new = 0.0 if rare[-1] else new.more_exposure(terms.threshold)
     if (pairing.outage[pairing.settled - 1] and not tolerable[-1]) or (tolerable[-1] and not fair[-1]):
         return "outage", math.inf
     by_margin = for_new > for_pooled or terms.margin_rules(pairing.usual.rate)

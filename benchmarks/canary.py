@@ -1,0 +1,227 @@
+"""How often the comparison and the failure-rate criterion are wrong, and how long they take.
+
+python -m benchmarks.canary compare [--runs 200] [--only WORDS]   # beside three other rules
+python -m benchmarks.canary steady                                # a look at every report: does it flap?
+python -m benchmarks.canary rate                                  # the failure-rate criterion
+python -m benchmarks.canary ci DIR                                # real test runs, split at random
+python -m benchmarks.canary cost
+
+Every figure comes from events that were folded into the ledger. A cell gives the percentage shipped and the
+percentage stopped, each with its median minute. relmon goes on after a ship, so one run can be in both.
+"""
+
+import argparse
+import csv
+import itertools
+import time
+import zlib
+from dataclasses import replace
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.canary_peers import PEERS
+from benchmarks.canary_service import PAST_MINUTES, Scenario, events_of, simulate
+from monitor.assessment.backtest.first_advice import first_advice
+from monitor.assessment.backtest.past import Past
+from monitor.assessment.backtest.replay import backtest
+from monitor.assessment.backtest.schedule import schedules
+from monitor.assessment.offline import fold
+from monitor.assessment.verdict.decide import conditions_of, decide
+from monitor.events import Exposure, Failure, Release
+from monitor.events.release_key import ReleaseKey
+from monitor.policy import Config
+
+T0 = 1_772_445_600.0
+CANARY = ReleaseKey("shop", "1.1", "default")
+REQUIRE = Config({"compare": "require", "unit": "requests"})
+SAME, WORSE, NEW = Scenario(), Scenario(ratio=1.3), Scenario(new_fault=1 / 2000)
+GOOD = {
+    "the same": SAME,
+    "half the failures": Scenario(ratio=0.5),
+    "the same, shared outage": Scenario(shared_outage=8),
+    "the same, clumps of 2": Scenario(clump=2),
+    "the same, clumps of 5": Scenario(clump=5),
+    "the same, clumps of 20": Scenario(clump=20),
+    "the same, a hundredth of the traffic": Scenario(traffic=0.01),
+    "the same, 100 times the traffic": Scenario(traffic=100),
+    "the same, a week of hourly reports": Scenario(minutes=7 * 1440, report_minutes=60),
+    "5% worse": Scenario(ratio=1.05),
+    "5% worse, 100 times the traffic": Scenario(ratio=1.05, traffic=100),
+    "the same, counts with no start": Scenario(reports="no start"),
+    "the same, shared outage, unaligned reports": Scenario(shared_outage=8, reports="unaligned"),
+    "the same, no fingerprints": Scenario(reports="bare"),
+    "the same, each failure by itself": Scenario(reports="single"),
+    "the same, blue-green": Scenario(full_traffic_from=0),
+}
+BAD = {
+    "1.3 times the failures": WORSE,
+    "the commonest fault tripled": Scenario(commonest=3),
+    "a new fault in 1 of 2,000": NEW,
+    "a new fault in 1 of 20": Scenario(new_fault=1 / 20),
+    "a new fault in 1 of 2,000, clumps of 2": replace(NEW, clump=2),
+    "1.3 times, clumps of 5": replace(WORSE, clump=5),
+    "1.3 times, shared outage": replace(WORSE, shared_outage=8),
+    "1.3 times, an outage of the stable release": replace(WORSE, stable_outage=8),
+    "1.3 times, half the stable exposure lost": replace(WORSE, lost_exposure=0.5),
+    "1.3 times, no fingerprints": replace(WORSE, reports="bare"),
+    "1.3 times, blue-green after an outage": replace(WORSE, full_traffic_from=0, stable_outage=-60),
+    "a new fault in 1 of 2,000 from minute 60, at full traffic": replace(
+        NEW, new_fault_from=60, full_traffic_from=60
+    ),
+}
+
+
+def seeded(name, runs):
+    return (np.random.default_rng([zlib.crc32(name.encode()), run]) for run in range(runs))
+
+
+def canary_run(scenario, rng, product="shop"):
+    """The start is a random minute, so that runs meet the ledger's buckets at every phase."""
+    start, arms = T0 + 60.0 * rng.integers(10_000), simulate(scenario, rng)
+    return start, arms, events_of(scenario, *arms, start, rng, product)
+
+
+def firsts(events, config, key=CANARY):
+    """The first ship and stop, as `relmon backtest` finds them."""
+    whole = {
+        one.key: conditions_of(lineage, one, None) for lineage, one in fold(events, config) if one.key == key
+    }
+    ordered = sorted(events, key=attrgetter("time"))
+    found = first_advice(ordered, config, whole, schedules(ordered, whole))[key]
+    return found.ship, found.stop
+
+
+def cell(outcomes):
+    def part(minutes):
+        reached = [minute for minute in minutes if minute is not None]
+        share = f"{100 * len(reached) / len(minutes):.3g}"
+        return f"{share} ({np.median(reached):.0f})" if reached else share
+
+    return " / ".join(part(minutes) for minutes in zip(*outcomes, strict=True))
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def compare(options):
+    row("canary", *PEERS, "relmon")
+    for name, scenario in (GOOD | BAD).items():
+        if options.only and not any(words in name for words in options.only):
+            continue
+        outcomes = {rule: [] for rule in (*PEERS, "relmon")}
+        for rng in seeded(name, options.runs):
+            start, (stable, canary), events = canary_run(scenario, rng)
+            outcomes["relmon"].append([one and (one.time - start) / 60 for one in firsts(events, REQUIRE)])
+            reported = stable.requests * (1 - scenario.lost_exposure)
+            series = [reported, stable.failures.sum(axis=0), canary.requests, canary.failures.sum(axis=0)]
+            for rule, judge in PEERS.items():
+                outcomes[rule].append(judge(*(values[PAST_MINUTES:] for values in series)))
+        row(name, *map(cell, outcomes.values()))
+
+
+def steady(options):
+    """A flap is any turn of the advice but the first, and but one from ship to stop."""
+    row("canary", "runs that flapped", "runs in which the backtest missed a first turn")
+    for name in options.only or ("the same", "the same, clumps of 2", "a new fault in 1 of 2,000"):
+        flapped = missed = 0
+        for rng in seeded(name, options.runs):
+            start, _, events = canary_run((GOOD | BAD)[name], rng)
+            past = Past(sorted(events, key=attrgetter("time")), REQUIRE, ())
+            times = [start + 60.0 * minute for minute in range(1, 91)]
+            advice = [look.advice if (look := past.look(at, CANARY)) else "wait" for at in times]
+            turns = [one for one, _ in itertools.groupby(["wait", *advice])][1:]
+            flapped += turns not in ([], ["ship"], ["stop"], ["ship", "stop"])
+            seen = [times[advice.index(one)] if one in advice else None for one in ("ship", "stop")]
+            missed += seen != [one and one.time for one in firsts(events, REQUIRE)]
+        row(name, f"{flapped} of {options.runs}", f"{missed} of {options.runs}")
+
+
+def rate(options):
+    """Bare counts of 2,000 requests a minute for four hours, against a limit of 0.005."""
+    config = Config({"max_failure_rate": 0.005, "compare": "off"})
+    row("clumps", "earlier release", *(f"rate {value}" for value in _RATES))
+    for clump, has_past in ((1, False), (2, False), (5, False), (20, True), (50, True)):
+        cells = []
+        for true_rate in _RATES:
+            outcomes = []
+            for rng in seeded(f"rate {clump} {true_rate}", options.runs):
+                events = _bare_counts("1.1", T0, true_rate, clump, rng)
+                events += _bare_counts("1.0", T0 - 86_400, 0.004, clump, rng) if has_past else []
+                outcomes.append([one and (one.time - T0) / 60 for one in firsts(events, config)])
+            cells.append(cell(outcomes))
+        row(str(clump), "yes" if has_past else "no", *cells)
+
+
+_RATES = (0.0025, 0.00495, 0.00505, 0.01)
+
+
+def _bare_counts(release, start, true_rate, clump, rng):
+    clumps = rng.poisson(2000 * true_rate / clump, 240)
+    counts = clumps + np.where(clumps > 0, rng.negative_binomial(np.maximum(clumps, 1), 1 / clump), 0)
+    events = []
+    for minute, count in enumerate(counts.tolist()):
+        span = {
+            "product": "shop",
+            "release": release,
+            "start": start + 60 * minute,
+            "time": start + 60 * minute + 60,
+        }
+        events += [Exposure(**span, amount=2000.0), *([Failure(**span, count=count)] if count else [])]
+    return events
+
+
+def ci(options):
+    """1,500 consecutive runs, a random quarter of them the canary's. A failing test is a fault."""
+    files = []
+    for path in sorted(options.folder.glob("*.csv")):
+        with path.open() as file:
+            files.append([(float(one["time"]), one["failed"].split()) for one in csv.DictReader(file)])
+    config = Config({"compare": "require", "unit": "runs"})
+    for name, planted in (("alike", 0.0), ("a planted test fails in a tenth of the canary's runs", 0.1)):
+        stopped = 0
+        for runs, rng in zip(itertools.cycle(files), seeded(name, options.runs)):
+            first = rng.integers(len(runs) - 1500)
+            events = [Release(product="shop", release="1.0", time=runs[first][0], state="shipped")]
+            for at, failed in runs[first : first + 1500]:
+                is_canary = rng.random() < 0.25
+                names = {"product": "shop", "release": "1.1" if is_canary else "1.0", "time": at}
+                tests = [*failed, "planted"] if is_canary and rng.random() < planted else failed
+                events += [Exposure(**names, amount=1.0), *(Failure(**names, fault=test) for test in tests)]
+            _, stop = firsts(events, config)
+            stopped += stop is not None
+        row(name, f"stopped in {stopped} of {options.runs}")
+
+
+def cost(options):
+    decisions, replays = [], 0.0
+    for rng in seeded("cost", options.runs):
+        _, _, events = canary_run(SAME, rng)
+        (_, stable), (lineage, canary) = fold(events, REQUIRE)
+        decide(lineage, canary, None)
+        # As after a round of reports: both releases have changed, and must be read again.
+        stable.revision += 1
+        canary.revision += 1
+        begun = time.process_time()
+        decide(lineage, canary, None)
+        decided = time.process_time()
+        list(backtest(events, REQUIRE))
+        decisions.append(decided - begun)
+        replays += time.process_time() - decided
+    print(f"one decision: {1000 * np.median(decisions):.1f} ms of CPU")
+    print(f"a backtest of {options.runs} canaries and their stable releases: {replays:.0f} s of CPU")
+
+
+if __name__ == "__main__":
+    verbs = {verb.__name__: verb for verb in (compare, steady, rate, ci, cost)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("verb", choices=verbs)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--only", action="append", help="only the scenarios whose names have these words")
+    arguments = parser.parse_args()
+    if arguments.verb == "ci" and arguments.folder is None:
+        parser.error("ci needs a folder of CSV files with the columns time and failed")
+    verbs[arguments.verb](arguments)
