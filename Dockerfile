@@ -5,7 +5,9 @@ RUN python -m venv /opt/relmon \
     && /opt/relmon/bin/pip install --no-cache-dir --no-deps --requirement requirements.lock
 COPY pyproject.toml README.md LICENSE ./
 COPY monitor monitor
-RUN /opt/relmon/bin/pip install --no-cache-dir --no-deps .
+# With commas: aws, for MSK's IAM; protobuf, for a schema registry that gives Protobuf as text.
+ARG EXTRAS=""
+RUN /opt/relmon/bin/pip install --no-cache-dir --constraint requirements.lock ".${EXTRAS:+[$EXTRAS]}"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-log-init --home-dir /data --shell /usr/sbin/nologin relmon \

@@ -233,6 +233,15 @@ spec:
           )
         labels:
           severity: critical
+      - alert: RelmonJudgingErrors
+        annotations:
+          description: An error in the monitor has made a release's verdict unknown. The
+            other releases are judged as usual.
+          runbook_url: docs/alerts.md#relmonjudgingerrors
+          summary: The release monitor cannot judge a release
+        expr: sum by (job) (increase(relmon_judging_errors_total[15m])) > 0
+        labels:
+          severity: warning
       - alert: RelmonReleasesLeftOut
         annotations:
           description: 'Releases over max_releases, which no dashboard or alert can see:

@@ -7,6 +7,8 @@ metadata:
     app.kubernetes.io/name: relmon
 spec:
   replicas: 2
+  # The defaults, spelt out so that a change to the embedded runtime can remove them.
+  strategy: {type: RollingUpdate, rollingUpdate: {maxSurge: 25%, maxUnavailable: 25%}}
   selector:
     matchLabels:
       app.kubernetes.io/name: relmon

@@ -11,6 +11,8 @@ metadata:
 spec:
   {{- if $kafka.brokers }}
   replicas: {{ $kafka.replicas }}
+  # The defaults, spelt out so that a change to the embedded runtime can remove them.
+  strategy: {type: RollingUpdate, rollingUpdate: {maxSurge: 25%, maxUnavailable: 25%}}
   {{- else }}
   # Two monitors must never share one store.
   replicas: 1

@@ -1,23 +1,22 @@
-"""Connects to the brokers and creates topics, with errors that say what is wrong."""
+"""Connects to the brokers, with errors that say what is wrong."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
 import re
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from monitor.runtime.kafka.client.settings import PREFIX, SetupError
 
-INPUT_PARTITIONS = 4
 # What a broker takes by default is 1 MiB with all overheads.
 MAX_RECORD = 900_000
 
@@ -80,47 +79,6 @@ async def administer(client: Mapping[str, Any]) -> AsyncIterator[AIOKafkaAdminCl
         yield admin
     finally:
         await admin.close()
-
-
-async def partition_counts(admin: AIOKafkaAdminClient, topics: Sequence[str]) -> dict[str, int]:
-    """Of those that exist. Asking by name would have some brokers create the rest, in the wrong shape."""
-    described = await admin.describe_topics()
-    return {one["topic"]: len(one["partitions"]) for one in described if one["topic"] in topics}
-
-
-async def ensure_topic(
-    admin: AIOKafkaAdminClient,
-    topic: str,
-    partitions: int,
-    replication: int | None,
-    config: Mapping[str, str] | None = None,
-) -> int:
-    """Create a topic unless it exists, and return its number of partitions."""
-    if found := (await partition_counts(admin, [topic])).get(topic):
-        return found
-    replication = replication or min(3, len((await admin.describe_cluster())["brokers"]))
-    # Hosted clusters refuse some settings, of which only the cleanup policy is essential.
-    essential = {name: value for name, value in (config or {}).items() if name == "cleanup.policy"}
-    for attempt in (dict(config or {}), essential):
-        new = NewTopic(topic, partitions, replication, topic_configs=attempt)
-        [(_, code, *problem)] = (await admin.create_topics([new])).topic_errors
-        if (error := errors.for_code(code)) not in (
-            errors.PolicyViolationError,
-            errors.InvalidConfigurationError,
-        ):
-            break
-    if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-        if error.retriable:
-            raise error(topic)
-        raise SetupError(
-            f"cannot create the topic {topic} ({error.__name__}: {' '.join(filter(None, problem))}); "
-            f"create it as docs/kafka.md says, or check {PREFIX}REPLICATION_FACTOR and this user's rights"
-        )
-    for _ in range(100):
-        if found := (await partition_counts(admin, [topic])).get(topic):
-            return found
-        await asyncio.sleep(0.1)
-    raise errors.UnknownTopicOrPartitionError(topic)
 
 
 @asynccontextmanager
