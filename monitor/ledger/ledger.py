@@ -65,6 +65,8 @@ class Ledger:
             may_meet_refusal = event.type == "stray" or product.refusals.pending
             if may_meet_refusal and (named := self._bring_back_named(product, event)):
                 lost_before.setdefault(named, named.lost)
+            if event.type == "alert" and event.release is not None:
+                self.borrow(product, event.release)
             if not product.take(event, arrived) or event.type == "heartbeat" or event.type == "alert":
                 continue
             if event.type == "triage":
@@ -168,7 +170,9 @@ class Ledger:
 
     def give_back(self, wanted: Container[tuple[str, str]]) -> list[ReleaseLedger]:
         """Take the borrowed releases out of memory, unless their (product, version) is `wanted`."""
-        unwanted = [release for release in self.borrowed if release.key[:2] not in wanted]
+        products = {release.key.product for release in self.borrowed}
+        named = {(name, version) for name in products for version in _named_versions(self.products[name])}
+        unwanted = [one for one in self.borrowed if one.key[:2] not in wanted and one.key[:2] not in named]
         for release in unwanted:
             self.borrowed.remove(release)
             product = self.products[release.key.product]
@@ -258,6 +262,9 @@ class Ledger:
         for release in list(ledger.releases()):
             ledger.resident += 1
             ledger.borrow(ledger.products[release.key.product], release.key.release)
+        for product in ledger.products.values():
+            for version in _named_versions(product):
+                ledger.borrow(product, version)
         return ledger
 
     def _sort_out(self, pieces: Iterable[tuple[str, bytes]]) -> Iterator[tuple[ReleaseKey, str, bytes]]:
@@ -277,6 +284,13 @@ class Ledger:
                 self.archive.add(product.key(*rest), content)
             else:
                 yield product.key(*rest[:2]), name, piece
+
+
+def _named_versions(product: ProductLedger) -> set[str]:
+    """Those that a firing alert or a refused failure names. Out of memory, these could be of any release."""
+    refusals = (stray.refusal for stray in product.refusals.pending.values())
+    refused = {refusal.get("release") for refusal in refusals if refusal}
+    return {version for version in refused | {key.release for key in product.alerts.firing} if version}
 
 
 def _product_pieces(product: ProductLedger) -> dict[str, bytes]:

@@ -73,6 +73,13 @@ def test_an_unloaded_stray_still_holds_a_release_that_comes_later():
     assert live.tidy().verdict == "unknown"
 
 
+def test_an_alert_about_an_unloaded_release_holds_no_other():
+    live = Stored([*steady(60, 100), *steady(5, 100, release="old"), retire(release="old")]).tidy()
+    alert = event("alert", 9500, fault="HighLatency", release="old")
+    assert live.send([alert]).verdict == live.tidy().restart().verdict == "ready"
+    assert live.send([alert | {"release": "never-seen"}]).verdict != "ready"
+
+
 def test_triage_reaches_a_release_that_is_unloaded():
     live = Stored([*steady(60, 100), failure(5, "a"), retire()])
     assert live.verdict == "ready"
