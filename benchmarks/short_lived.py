@@ -13,14 +13,14 @@ import orjson
 from benchmarks.scale import cpu_seconds, peak_memory, restart, running
 from tests.support.monitor import eventually
 
-AT_ONCE = 250
+AT_ONCE = 500
 
 
 def life(number, start):
-    """A minute of use, a failure, and the end. Every tenth release ships first."""
+    """A minute of use, a failure, and the end. One release in 500 ships first, and so is judged."""
     names = {"product": "shop", "release": f"build-{number}"}
     at = start + 60 * number
-    shipped = [{"type": "release", "time": at + 59, "state": "shipped"}] if number % 10 == 0 else []
+    shipped = [{"type": "release", "time": at + 59, "state": "shipped"}] if number % 500 == 0 else []
     events = [
         {"type": "exposure", "id": "use", "start": at, "time": at + 58, "amount": 1000},
         {"type": "failure", "id": "crash", "time": at + 30, "fault": f"fault-{number % 7}"},
@@ -84,6 +84,6 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--kafka", action="store_true", help="run a worker on a local broker")
-    parser.add_argument("--releases", type=int, default=200_000, help="a multiple of 2,000")
+    parser.add_argument("--releases", type=int, default=200_000, help="a multiple of 4,000")
     arguments = parser.parse_args()
     main(arguments.kafka, arguments.releases)
