@@ -66,10 +66,7 @@ async def read(values, url=None, feeds=None, headers=(), using=None):
     """What a worker gets of these records: the events, the dead letters' reasons, and the lost offsets."""
     feeds, records = feeds or Feeds(), records_of(values, headers)
     using = using or decoder.Decoder(url and Registry([url]), feeds)
-    async with asyncio.timeout(120):
-        while using.first_waiting(records):
-            assert not using.trouble
-            await asyncio.sleep(0.01)
+    await using.wait_for_schemas(records)
     batch, progress = Batch(1, feeds, using, NOW), Progress("journal", 1)
     batch.add(OffsetRange(PartitionId("t", "id", 0), 0, len(values), [], 1), iter(records))
     events = progress.admit(batch.shares[0])
@@ -181,12 +178,15 @@ async def test_protobuf_as_text_may_import_what_a_registry_knows_by_heart(regist
     assert json.loads(using.decode(records_of([use])[0])) == {"amount": 12.3}
 
 
-async def test_all_three_formats_come_through_a_real_registry(tmp_path):
+async def test_all_three_formats_come_through_a_real_registry(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoder, "_UNKNOWN_AFTER", 0)
     with apicurio(tmp_path) as url, SchemaRegistry() as other:
         write = Serializers(url)
         values = write.json(EVENTS) + write.avro(avro_schema(), EVENTS)
         assert (await read(values, url)).events == valid(EVENTS * 2)
         assert_is_the_one_failure(await read(avro_lines(write), url, MAPPED))
+        junk = [b"\0\0\0\1\0junk", b"\0\xff\xff\xff\xffjunk", b"\1" * 20]
+        assert (await read(junk, url)).lost == [0, 1, 2]
         # This registry takes Protobuf as text alone, as Java's serializer sends it. Python's cannot.
         write.client.register_schema("place", Schema(PROTO_FILES["common/place.proto"], "PROTOBUF"))
         references = [SchemaReference("common/place.proto", "place", 1)]

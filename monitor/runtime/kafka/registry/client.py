@@ -12,7 +12,7 @@ from uuid import UUID
 from monitor.runtime.kafka.client import http
 from monitor.runtime.kafka.registry.schema import Schema, UnknownSchema, Unreadable
 
-# Subject, version and schema not found. A 404 with any other code comes from a wrong path or a proxy.
+# Subject, version and schema not found.
 _NOT_FOUND = (40401, 40402, 40403)
 _DEEPEST_REFERENCE = 50
 _HINTS = {401: "(check the login)", 403: "(check this user's rights)", 404: "(check the URL)"}
@@ -48,15 +48,18 @@ class Registry:
         for url in self.urls:
             try:
                 status, document = http.ask(f"{url}/{path}", headers, self.tls)
+                if status == 200 and isinstance(document.get("schema"), str):
+                    return document
+                if status == 404 and (document.get("error_code") in _NOT_FOUND or self._is_at(url, headers)):
+                    raise UnknownSchema(f"the schema registry has no {path.partition('?')[0]}")
+                cause = f"answers {status} {_HINTS.get(status, 'with no schema')}"
             except ConnectionError as error:
                 cause = f"does not answer ({error})"
-                continue
-            if status == 200 and isinstance(document.get("schema"), str):
-                return document
-            if status == 404 and document.get("error_code") in _NOT_FOUND:
-                raise UnknownSchema(f"the schema registry has no {path.partition('?')[0]}")
-            cause = f"answers {status} {_HINTS.get(status, 'with no schema')}"
         raise ConnectionError(f"the schema registry at {url} {cause}")
+
+    def _is_at(self, url: str, headers: Mapping[str, str]) -> bool:
+        """A bare 404 comes from a wrong URL, or from a registry that has no GUIDs or no ids so large."""
+        return http.ask(f"{url}/schemas/types", headers, self.tls).status == 200
 
 
 def _format_of(text: str) -> str:

@@ -59,6 +59,14 @@ class Decoder:
             first = first or (index, frame.schema)
         return first
 
+    async def wait_for_schemas(self, records: Sequence[ConsumerRecord]) -> None:
+        """For a reader that has nothing else to do. Raises ConnectionError if the registry is away."""
+        self.first_waiting(records)
+        while self._fetching:
+            if self.trouble:
+                raise ConnectionError(self.trouble)
+            await asyncio.sleep(0.01)
+
     def is_fetching(self, schema: SchemaName) -> bool:
         return schema in self._fetching
 
