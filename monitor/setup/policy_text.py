@@ -147,7 +147,7 @@ def _otlp(counts_requests: bool) -> Iterator[str]:
 
 def _sentry() -> Iterator[str]:
     yield "# Sentry. Make an internal integration that posts to https://MONITOR/api/v1/feeds/sentry,"
-    yield "# and subscribe it to error and issue. Have each environment prove the path every few minutes, with"
+    yield "# subscribed to error and issue. Send a heartbeat from each environment every few minutes, with"
     yield '#   sentry_sdk.capture_exception(Exception("relmon-heartbeat"))'
     yield "# Sentry reports no use. Send that, under the same names, from another feed."
     yield "[feeds.sentry]"
