@@ -88,7 +88,7 @@ def _hash(fault: str) -> int:
     return xxh3_64_intdigest(fault.encode())
 
 
-def _preference(sample: Sample) -> tuple[bool, bool, str, str, bool, str]:
-    """Lower is better. The route comes last, so that learning it later never changes which trace is kept."""
+def _preference(sample: Sample) -> tuple[bool, bool, bool, str, str, str]:
+    """Lower is better. One with a route is most often from the span of a request that did fail."""
     stack, route, trace_id = sample
-    return not stack, not trace_id, trace_id or "", stack or "", not route, route or ""
+    return not stack, not trace_id, not route, trace_id or "", stack or "", route or ""

@@ -7,11 +7,12 @@ from monitor.feeds.live import otlp
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, writes
 from monitor.server.body import BadBody, read_body
-from monitor.server.deliveries import complain, deliver, note_refusal, summary
-from monitor.server.site import SITE
+from monitor.server.deliveries import complain, note_refusal, parse, store, summary
+from monitor.server.site import SITE, Site
 
 routes = web.RouteTableDef()
 _PROTOBUF = "application/x-protobuf"
+_EVENTS_AT_ONCE = 2000
 
 
 @routes.post("/v1/logs")
@@ -46,9 +47,10 @@ async def _export(request: web.Request, name: str, rejected_field: str) -> web.R
     except BadBody as error:
         await note_refusal(site, name, str(error), error.head, request.headers)
         return _status(error.status, str(error), otlp.is_json(b"", request.content_type))
-    parsed = await deliver(site, name, body, request.headers)
+    parsed = await parse(site, name, body, request.headers)
+    await _store_in_parts(site, name, parsed)
     as_json = otlp.is_json(body, request.content_type)
-    if parsed.rejected and not parsed.events:
+    if parsed.rejected and all(event.type == "stray" and event.refusal for event in parsed.events):
         return _status(400, summary(parsed), as_json)
     if not as_json:
         return web.Response(body=_export_response(parsed), content_type=_PROTOBUF)
@@ -56,6 +58,19 @@ async def _export(request: web.Request, name: str, rejected_field: str) -> web.R
         return answer({})
     partial = {rejected_field: str(len(parsed.rejected)), "errorMessage": summary(parsed)}
     return answer({"partialSuccess": partial})
+
+
+async def _store_in_parts(site: Site, name: str, parsed: Parsed) -> None:
+    """In an outage a batch may hold 100,000 failures, and folding them at once would stall the event loop.
+
+    Failures go first, so that a batch that is stored in part looks no better than it is. Its sender then gets
+    an error and tries again, and the events' ids keep them from counting twice.
+    """
+    events = [*parsed.strays(), *parsed.events]
+    events.sort(key=lambda event: event.type not in ("failure", "stray"))
+    await store(site, name, parsed, events[:_EVENTS_AT_ONCE])
+    for at in range(_EVENTS_AT_ONCE, len(events), _EVENTS_AT_ONCE):
+        await site.runtime.submit(events[at : at + _EVENTS_AT_ONCE])
 
 
 def _export_response(parsed: Parsed) -> bytes:

@@ -143,6 +143,14 @@ def test_a_batch_is_taken_up_to_64_mib_and_past_that_leaves_a_doubt(monitor):
     assert (post(65), verdict()) == (413, "unknown")
 
 
+def test_a_batch_that_is_stored_in_parts_is_stored_whole(monitor):
+    body = batch("outage", *(p.span(number, status={"code": 2}) for number in range(1, 4101)))
+    assert monitor.post(body, "/v1/traces", PROTOBUF).status == 200
+    assert [(one["failures"], one["exposure"]) for one in monitor.releases(product="outage")] == [
+        (4100, 4100)
+    ]
+
+
 def test_an_unknown_compression_is_named(monitor):
     reply = monitor.post(b"...", "/v1/logs", {"Content-Encoding": "br"})
     assert (reply.status, "zstd" in reply.json()["message"]) == (415, True)

@@ -40,7 +40,7 @@ class Failures:
     def __init__(self, feed: Otlp, delivery: Delivery) -> None:
         self._feed, self._delivery = feed, delivery
         self._named: dict[tuple[str | None, str, str, str], Fingerprint] = {}
-        self._samples: dict[tuple[Place, str, str], tuple[bool, str, str]] = {}
+        self._samples: dict[tuple[Place, str, str], tuple[bool, bool, str, str]] = {}
 
     def of_log(self, place: Place, resource: Attributes, log: Log) -> None:
         """A record is a failure if it has an exception, or is at the policy's `log_level` or above."""
@@ -115,13 +115,13 @@ class Failures:
         else:
             fields["id"] = self._delivery.content_id(resource, item[:], fault)
         if found.stack:
-            fields["stack"] = self._stack_if_best((place, fault, level), item.trace, found.stack)
+            fields["stack"] = self._stack_if_best((place, fault, level), item.trace, route, found.stack)
         self._delivery.failure(place, level, time=seconds(time, self._delivery), **fields)
 
-    def _stack_if_best(self, key: tuple[Place, str, str], trace: str, stack: str) -> str | None:
+    def _stack_if_best(self, key: tuple[Place, str, str], trace: str, route: str, stack: str) -> str | None:
         """Stacks are most of an event's size. Only one that `ledger.samples` may prefer is worth storing."""
         stack = shortened_stack(stack)
-        preference = (not trace, trace, stack)
+        preference = (not trace, not route, trace, stack)
         if preference > self._samples.setdefault(key, preference):
             return None
         self._samples[key] = preference

@@ -305,6 +305,16 @@ def test_sampled_traces_do_not_vouch_for_another_feeds_exposure(spans, state, po
         assert doubt in said if doubt else said is None
 
 
+def test_sampled_traces_keep_a_release_from_ready():
+    def verdict(spans):
+        polled = {"type": "exposure", "product": "checkout", "release": "4.2.0", "time": NOW, "amount": 300}
+        events = [*events_of([request(number + 1, "200") for number in range(spans)]), validate(polled, NOW)]
+        [(lineage, release)] = fold(events, Config({"mtbf": 1}))
+        return decide(lineage, release, None)["verdict"]
+
+    assert (verdict(300), verdict(30)) == ("ready", "unknown")
+
+
 def test_the_shared_cases_have_their_totals():
     folder = shared_data("../cases/telemetry")
     for case in json.loads((folder / "expected.json").read_text()):
