@@ -60,6 +60,7 @@ def test_it_is_the_page_without_a_network_under_a_warning_of_what_was_left_out(b
         page.locator("td.release a").first.click()
         expect(page.locator(".reason")).to_have_text(releases[0]["reason"])
         expect(page.locator(".plot:has(.js-line)").first).to_be_visible()
+        expect(page.locator(".plot[data-key=rates] .js-line")).to_have_count(1)
         assert page.locator(".faults code").text_content() == AWKWARD
         expect(page.locator("#problems")).to_be_in_viewport()
         expect(page.locator("#problems li")).to_contain_text("line 8")

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, tab
+from tests.support.browser import AWKWARD, chromium, tab
 from tests.support.events import event, failure, steady
 from tests.support.monitor import Monitor, eventually
 
@@ -146,6 +146,26 @@ def test_a_wrong_token_records_nothing_and_an_undone_retirement_is_shipped_again
     eventually(lambda: canary.assessment()["state"] == "retired")
     canary.press("Undo", ".receipt")
     eventually(lambda: canary.assessment()["state"] == "shipped")
+
+
+def test_the_history_tells_who_said_what_and_reopens_a_fault_that_left_the_list(canary):
+    page, lines = canary.page, canary.page.locator(".changes .what")
+    canary.block()
+    canary.send([event("release", 0, state="shipped", time=time.time(), by=AWKWARD, message=AWKWARD)])
+    eventually(lambda: canary.assessment()["state"] == "shipped")
+    page.clock.fast_forward(4000)
+    expect(page.locator(".changes li").first).to_contain_text("The advice then was Stop")
+    assert page.locator(".changes .said p").first.text_content() == f"{AWKWARD}: {AWKWARD}"
+    expect(page.locator(".since")).to_be_visible()
+
+    canary.send([event("triage", 0, fault="Crash", status="invalid", time=time.time())])
+    canary.shows("Ship")
+    expect(lines).to_have_text(["Ship", "Invalid", "Shipped", "Stop", "Ship"])
+    canary.press("Reopen Crash")
+    canary.confirm("Reopen")
+    canary.shows("Stop")
+    expect(lines.nth(1)).to_have_text("Reopened")
+    expect(page.get_by_role("button", name="Reopen")).to_have_count(0)
 
 
 def test_a_decision_that_fails_or_is_overridden_says_so(canary):

@@ -15,7 +15,18 @@ from tests.support.browser import AWKWARD, chromium, tab
 from tests.support.events import T0, event, failure, history_events, steady
 from tests.support.monitor import Monitor, eventually, request
 
-POLICY = '[[policy]]\nproduct = "[!_]*"\nmtbf = 100\nmodels = ["exponential", "weibull"]\n'
+POLICY = """
+[[policy]]
+product = "[!_]*"
+mtbf = 100
+models = ["exponential", "weibull"]
+
+[[policy]]
+product = "_web"
+compare = "require"
+unit = "requests"
+models = ["exponential"]
+"""
 API = re.compile("/api/v1/releases")
 # Seconds after which no answer is current, however slowly it came.
 OUTDATED = 56
@@ -23,6 +34,16 @@ OUTDATED = 56
 
 def growing(exposure, seed, **names):
     return history_events(simulate_mean(lambda t: 40 * -np.expm1(-t / 800), exposure, seed), **names)
+
+
+def serving(release, minutes, first=0, **failures_a_minute):
+    """A release of "_web", at 10,000 requests a minute."""
+    names = {"product": "_web", "release": release}
+    return steady(minutes, 10_000, first, **names) + [
+        failure(60 * minute + 30, fault, count=count, stack=f"at {fault}()", route="/cart", **names)
+        for minute in range(first, first + minutes)
+        for fault, count in failures_a_minute.items()
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +66,12 @@ def monitor(tmp_path_factory):
                 failure(60, "Timeout", release="1.10", count=3),
                 *steady(3, 10_000, product="quiet"),
                 *steady(3, 100, product="_aimless"),
+                *serving("stable", 60, Noise=40),
+                event("release", 0, product="_web", release="stable", state="shipped"),
+                *serving("young", 2, first=58, Noise=40),
+                *serving("broken", 60, Noise=40),
+                *[one for one in serving("broken", 10, first=50, Crash=20) if one["type"] == "failure"],
+                failure(3590, "Crash", product="_web", release="broken", count=440),
                 failure(0, "a", product="unused"),
                 *steady(3, 100, release=f"{AWKWARD} before", **odd),
                 event("release", 0, release=f"{AWKWARD} before", state="shipped", **odd),
@@ -175,6 +202,32 @@ def test_a_release_is_reached_read_and_left_by_keyboard(page, monitor):
     expect(names(page)).to_be_focused()
 
 
+def test_a_bad_canary_shows_its_culprit_first_and_its_outage_in_full_beside_the_baseline(page, monitor):
+    page.goto(link(monitor, "_web", "broken"))
+    expect(page.locator("h2.verdict")).to_have_text("Stop")
+    expect(page.locator(".chip").first).to_contain_text("Against the baseline stops it")
+    expect(page.locator(".faults .title")).to_have_text(["NewCulpritCrashTriage"])
+    expect(page.locator(".rates")).to_have_text(re.compile(r"This release1 in [\d,]+ requestsBaselineNone"))
+    expect(page.get_by_role("region", name="Sample stack trace")).to_have_text("at Crash()")
+    page.get_by_role("button", name="Show 1 more").click()
+    expect(page.locator(".fault").last).to_contain_text(re.compile("Inherited.*Baseline1 in 250 requests"))
+
+    expect(page.locator("figure:visible h2")).to_have_text(["Failures per 1,000 requests"])
+    expect(page.locator(".plot .js-line")).to_have_count(2)
+    baseline, own = page.locator(".plot").first.evaluate("(plot) => plot.data.map((trace) => trace.y)")
+    assert baseline == pytest.approx([4] * len(baseline), rel=0.15)
+    # The last minute had 500 failures in 10,000 requests, and is not averaged with those before it.
+    assert (own[0], own[-1]) == pytest.approx((4, 50), rel=0.15)
+
+
+def test_a_young_canary_says_how_long_it_needs(page, monitor):
+    page.goto(link(monitor, "_web", "young"))
+    expect(page.locator("h2.verdict")).to_have_text("Wait")
+    expect(page.locator(".tile .value").first).to_have_text(re.compile(r"In about \d+ (seconds|minutes)"))
+    page.get_by_role("link", name="stable").click()
+    expect(page.locator("h1")).to_have_text("_web stable")
+
+
 def test_a_live_fleet_keeps_focus_and_scroll(page, monitor):
     page.set_viewport_size({"width": 1280, "height": 300})
     page.goto(f"{monitor.url}/#sort=faults")
@@ -238,7 +291,7 @@ def test_awkward_names_stay_text_and_can_be_triaged(page, monitor):
     expect(page.locator(".plot:has(.js-line)").first).to_be_visible()
     assert page.locator("h1").text_content() == AWKWARD
     assert page.locator(".faults :is(code, pre, .message)").all_text_contents() == [AWKWARD] * 5
-    assert f"{AWKWARD} before" in page.locator(".legend").first.text_content()
+    assert f"{AWKWARD} before" in page.locator("figure", has_text="Faults found").text_content()
     page.get_by_role("button", name="Triage").click()
     page.get_by_label("Accepted").check()
     expect(page.locator(":is(main, dialog) :is(img, script), .plot a")).to_have_count(0)
@@ -257,6 +310,7 @@ def test_releases_that_lack_something_look_sensible_on_a_dark_phone(page, monito
         monitor.url: "Releases.*Showing",
         link(monitor, "unused"): "unused 1.0.*No exposure has been reported",
         link(monitor, "quiet"): "quiet 1.0.*too few faults to show a trend",
+        link(monitor, "_web", "broken"): "_web broken.*Baseline: stable",
         link(monitor, "_aimless"): "_aimless 1.0.*Bounds at 95%",
         link(monitor, "shop", "1.10"): "shop 1.10.*Forecast, 90% range",
         link(monitor, "shop", "never"): "No such release",

@@ -21,6 +21,7 @@ const OUTCOMES = {
   caution: "passes with a warning",
   unknown: "not judged",
   ship: "passes",
+  unused: "does not apply",
 };
 const MEANINGS = {
   testing: {
@@ -63,7 +64,7 @@ function checklist(release, open) {
   // The verdict's reason may hold a check's as a clause, without its capital and its full stop.
   const untold = checks.filter(
     ({ tone, reason }) =>
-      !["ship", "unknown"].includes(tone) && !release.reason.includes(reason.slice(1, -1)),
+      !["ship", "unknown", "unused"].includes(tone) && !release.reason.includes(reason.slice(1, -1)),
   );
   const name = ({ name }) => CHECKS[name] ?? capital(spaced(name));
   const chip = (check) =>
@@ -85,7 +86,7 @@ function checklist(release, open) {
     h(
       "details.checklist",
       { open },
-      h("summary", h("b", "Checks"), checks.map(chip)),
+      h("summary", h("b", "Checks"), checks.filter(({ tone }) => tone !== "unused").map(chip)),
       h("ul.checks", { "aria-label": "Checklist" }, checks.map(row)),
     ),
     untold.length > 0 && h("ul.untold", { "aria-label": "What else holds it back" }, untold.map(row)),
@@ -93,7 +94,8 @@ function checklist(release, open) {
 }
 
 function toneOfCheck({ name, met }, release) {
-  if (met === null) return "unknown";
+  const needsTarget = name === "mtbf" || name === "repeats";
+  if (met === null) return needsTarget && release.target_mtbf === null ? "unused" : "unknown";
   // The policy may let stray failures pass, but they must not look like a clean bill.
   if (met) return name === "input" && release.strays > 0 ? "caution" : "ship";
   const stops = {

@@ -17,7 +17,7 @@ let lastDecision = 0;
 export const monitorTime = (milliseconds = Date.now()) => (milliseconds + clockAhead) / 1000;
 
 /**
- * Gives `{releases}`, or for the history `{changes}`. Else it gives `{problem}` in words, with `locked` where
+ * Gives `{releases}`, or for the history `{changes, actions}`. Else it gives `{problem}` in words, with `locked` where
  * a token is wanted. It never throws.
  */
 export async function ask(query, route = "releases") {
@@ -68,6 +68,5 @@ async function call(path, token, posted) {
   return {
     problem: `The monitor answered ${response.status}${cause}.`,
     locked: response.status === 401,
-    absent: response.status === 404,
   };
 }

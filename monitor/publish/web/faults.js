@@ -6,6 +6,7 @@ import { keyOf } from "./route.js";
 import { capital, counted, moment, number, rateParts, shortened } from "./words.js";
 
 const FIRST = 4;
+const FIRST_INHERITED = 2;
 const LONGEST_MESSAGE = 240;
 const MARKS = {
   new: ["span.tag.bad.strong", "The baseline does not have it"],
@@ -31,7 +32,9 @@ export function faultsCard(release, actions, render) {
   if (!faults.length)
     return h("section.card.faults", h("h2", "Open faults"), h("p.quiet", whyNone(release)), gone(release));
   const pressing = faults.filter((fault) => matters(fault) || isCulprit(fault, release));
-  const first = (pressing.length ? pressing : faults).slice(0, FIRST);
+  const first = pressing.length
+    ? pressing.slice(0, FIRST)
+    : faults.slice(0, faults[0].mark ? FIRST_INHERITED : FIRST);
   const others = faults.filter((fault) => !first.includes(fault));
   const expanded = expandedFor === keyOf(release);
   const toggle = () => {

@@ -6,7 +6,7 @@ import { queryOf } from "./route.js";
 const EVERY = 8_000;
 
 export class HistoryFeed {
-  /** `changes` once they have come, and `historyProblem` while they cannot be had. */
+  /** `history` once it has come, and `historyProblem` while it cannot be had. */
   detail = {};
 
   #changed;
@@ -22,8 +22,8 @@ export class HistoryFeed {
     const state = JSON.stringify([release.verdict, release.advice, release.state, release.open_faults]);
     if (this.#busy || (state === this.#seen && Math.abs(Date.now() - this.#asked) < EVERY)) return;
     [this.#busy, this.#seen, this.#asked] = [true, state, Date.now()];
-    const { changes = this.detail.changes, problem, absent } = await ask(queryOf(release), "history");
-    this.detail = { changes, historyProblem: absent ? null : problem };
+    const answer = await ask(queryOf(release), "history");
+    this.detail = answer.problem ? { ...this.detail, historyProblem: answer.problem } : { history: answer };
     this.#busy = false;
     this.#changed();
   }

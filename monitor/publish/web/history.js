@@ -3,74 +3,79 @@
 import { h } from "./dom.js";
 import { badge, standing } from "./parts.js";
 import { keyOf } from "./route.js";
-import { capital, clock, day } from "./words.js";
+import { amount, capital, clock, counted, day } from "./words.js";
 
 const FIRST = 5;
 const STATES = { shipped: "Shipped", retired: "Retired", testing: "In testing" };
 
 let expandedFor = null;
 
-const isAdvice = ({ kind = "verdict" }) => kind === "verdict";
-
 /** When the present advice was first given, or null if the record does not end with it. */
 export function adviceSince(release) {
   let since = null;
-  for (const change of (release.changes ?? []).filter(isAdvice))
+  for (const change of release.history?.changes ?? [])
     since = standing(change) === standing(release) ? (since ?? change.time) : null;
-  return release.withdrawn ? null : since;
+  return since;
 }
 
 export function historyCard(release, actions, render) {
-  const { changes = [], historyProblem } = release;
-  if (!changes.length && !historyProblem) return null;
-  const latestFirst = [...changes].reverse();
+  const { history, historyProblem } = release;
+  const entries = [...(history?.actions ?? []), ...(history?.changes ?? [])];
+  if (!entries.length && !historyProblem) return null;
+  const latestFirst = entries.sort((a, b) => a.time - b.time).reverse();
   const expanded = expandedFor === keyOf(release);
   const toggle = () => {
     expandedFor = expanded ? null : keyOf(release);
     render();
   };
-  const stands = (change) =>
-    latestFirst.find((other) => other.fault === change.fault && other.status) === change;
-  const row = (change) =>
+  const stands = (triage) =>
+    latestFirst.find(({ fault, status }) => status && fault === triage.fault) === triage;
+  const row = (entry) =>
     h(
       "li",
-      { "data-key": JSON.stringify([change.time, change.kind, change.fault]) },
-      h("time", `${day(change.time)} ${clock(change.time)}`),
-      isAdvice(change) ? advice(change) : decision(change),
-      change.fault && stands(change) && actions?.reopenButton(release, change),
+      { "data-key": JSON.stringify([entry.time, entry.kind, entry.fault]) },
+      h("time", `${day(entry.time)} ${clock(entry.time)}`),
+      entry.kind ? action(entry) : advice(entry),
+      entry.fault && stands(entry) && actions?.reopenButton(release, entry),
     );
   return h(
     "section.card.history",
     h("h2", "History"),
     historyProblem && h("p.quiet", `The history may be out of date. ${historyProblem}`),
     h("ol.changes", (expanded ? latestFirst : latestFirst.slice(0, FIRST)).map(row)),
-    changes.length > FIRST &&
+    entries.length > FIRST &&
       h(
         "button.more",
         { onclick: toggle, "aria-expanded": String(expanded) },
-        expanded ? "Show fewer" : `Show ${changes.length - FIRST} earlier`,
+        expanded ? "Show fewer" : `Show ${entries.length - FIRST} earlier`,
       ),
   );
 }
 
 const advice = (change) => [h("div.what", badge(standing(change))), h("div.said", change.reason)];
 
-function decision(change) {
-  const { fault, status, state, by, message } = change;
-  const what = fault ? (status === "open" ? "Reopened" : capital(status ?? "triaged")) : STATES[state];
+function action({ kind, fault, status, state, by, message, evidence, ...triage }) {
+  const what =
+    kind === "release" ? STATES[state] : status === "open" ? "Reopened" : capital(status ?? "graded");
+  const details = [
+    triage.duplicate_of && `A duplicate of ${triage.duplicate_of}.`,
+    triage.severity && `Its severity is ${triage.severity}.`,
+    fault && triage.release === null && "For every release of the product.",
+  ].filter(Boolean);
   return [
-    h("div.what", h("span.tag", what ?? capital(change.kind))),
+    h("div.what", h("span.tag", what)),
     h(
       "div.said",
-      h(
-        "p",
-        fault && [h("code", fault), " "],
-        by ? ["By ", h("b", by)] : "By someone who gave no name",
-        message ? [": ", h("q", message)] : ".",
-      ),
-      state === "shipped" &&
-        change.advice &&
-        h("small", `The advice then was: ${standing(change)}. ${change.reason}`),
+      fault && h("p", h("code", fault)),
+      h("p", by ? h("b", by) : h("span.quiet", "No name given"), message && [": ", message]),
+      details.length > 0 && h("small", details.join(" ")),
+      evidence && h("small", asItStood(evidence)),
     ),
   ];
+}
+
+function asItStood(evidence) {
+  const { failures, exposure, unit, reason } = evidence;
+  const totals = `${counted(failures, "failure")} in ${amount(exposure, unit)}`;
+  return `The advice then was ${capital(standing(evidence))}, after ${totals}. ${reason}`;
 }

@@ -86,7 +86,8 @@ function content({ releases, current, problem }) {
   const now = monitorTime();
   if (!named) return fleetView(shown, { now, render, partial: fleetQuery() !== EVERY_RELEASE });
   if (current) for (const more of [charts, history]) more.follow(shown[0]);
-  const release = { ...shown[0], ...charts.detail, ...history.detail };
+  // The history's latest line would pass for the present advice.
+  const release = { ...shown[0], ...charts.detail, ...(current && history.detail) };
   return releaseView(release, { now, actions, back: fleetLink(), render });
 }
 

@@ -62,8 +62,8 @@ function ownRate({ comparison, unit }) {
   const detail =
     ratio.value === null
       ? ratio.reason
-      : `${times(ratio.value)} times the baseline’s rate${range ? ` (the evidence allows ${range})` : ""}. ${number(tolerance)} times is too much.`;
-  return rateTile(rate, unit, detail, outcome === "worse");
+      : `${times(ratio.value)} times the baseline’s rate${range ? ` (the evidence allows ${range})` : ""}. The tolerance is ${number(tolerance)}.`;
+  return rateTile(rate, unit, detail, outcome === "worse" && rate > comparison.baseline_rate);
 }
 
 function baselineRate({ comparison, product, unit }) {

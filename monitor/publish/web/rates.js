@@ -1,6 +1,7 @@
 // The first chart: how often a release fails over time, beside its baseline.
 
 import { BLUE, GREY, RED, figure, key } from "./figures.js";
+import { evenPeriods } from "./periods.js";
 import { plot } from "./plot.js";
 import { per } from "./words.js";
 
@@ -18,8 +19,9 @@ export function ratesFigure(release) {
   const title = `Failures ${per(scale, unit)}`;
   return figure(release, title, caption(comparison), ({ rates }) => {
     if (!rates) return "There is nothing to draw yet.";
-    const own = steps(rates.edges, rates.release, scale);
-    const before = rates.baseline && steps(rates.edges, rates.baseline, scale);
+    const series = [rates.release, rates.baseline].filter(Boolean);
+    const periods = evenPeriods(rates.edges, series);
+    const [own, before] = series.map((_, which) => steps(periods, which, scale));
     const span = [rates.edges[0], rates.edges.at(-1)].map(plotted);
     const level = (rate, name, color) => ({
       x: span,
@@ -64,14 +66,12 @@ function caption(comparison) {
 }
 
 /** A level stretch for each period. A period without use is a gap, never a rate of zero. */
-function steps(edges, { failures, exposure }, scale) {
-  const points = exposure.flatMap((used, period) =>
-    [edges[period], edges[period + 1]].map((time) => ({
-      x: plotted(time),
-      y: used > 0 ? (scale * failures[period]) / used : null,
-      counts: [failures[period], used],
-    })),
-  );
+function steps(periods, which, scale) {
+  const points = periods.flatMap(({ start, end, counts }) => {
+    const { failures, exposure } = counts[which];
+    const y = exposure > 0 ? (scale * failures) / exposure : null;
+    return [start, end].map((time) => ({ x: plotted(time), y, counts: [failures, exposure] }));
+  });
   return {
     x: points.map(({ x }) => x),
     y: points.map(({ y }) => y),
