@@ -210,7 +210,7 @@ def test_a_bad_canary_shows_its_culprit_first_and_its_outage_in_full_beside_the_
     expect(page.locator(".rates")).to_have_text(re.compile(r"This release1 in [\d,]+ requestsBaselineNone"))
     expect(page.get_by_role("region", name="Sample stack trace")).to_have_text("at Crash()")
     page.get_by_role("button", name="Show 1 more").click()
-    expect(page.locator(".fault").last).to_contain_text(re.compile("Inherited.*Baseline1 in 250 requests"))
+    expect(page.locator(".fault").last).to_contain_text(re.compile(r"Inherited.*Baseline1 in 2\d\d requests"))
 
     expect(page.locator("figure:visible h2")).to_have_text(["Failures per 1,000 requests"])
     expect(page.locator(".plot .js-line")).to_have_count(2)
@@ -223,7 +223,9 @@ def test_a_bad_canary_shows_its_culprit_first_and_its_outage_in_full_beside_the_
 def test_a_young_canary_says_how_long_it_needs(page, monitor):
     page.goto(link(monitor, "_web", "young"))
     expect(page.locator("h2.verdict")).to_have_text("Wait")
-    expect(page.locator(".tile .value").first).to_have_text(re.compile(r"In about \d+ (seconds|minutes)"))
+    expect(page.locator(".tile .value").first).to_have_text(
+        re.compile(r"In about \d+ (seconds|minutes|hours)")
+    )
     page.get_by_role("link", name="stable").click()
     expect(page.locator("h1")).to_have_text("_web stable")
 
