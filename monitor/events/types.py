@@ -159,6 +159,8 @@ class Refusal(TypedDict, total=False):
     """It had no id, and this tells it from others."""
     unread: Annotated[bool, Field(strict=True)]
     """It stands for input that was not read, and so for any number of failures."""
+    withdrawn: Annotated[bool, Field(strict=True)]
+    """It named no product, and has turned out to be another's."""
     witness: Name
     """With `unread`: a hash of the event at `time`, whose arrival shows that the input was sent again."""
 

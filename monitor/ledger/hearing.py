@@ -12,6 +12,8 @@ from monitor.reliability.history import Floats
 
 # A heartbeat from this source says the opposite: from `start` to `time`, relmon could not have heard.
 OUTAGE = "relmon-outage"
+# A heartbeat from this source records, as its stage, a product of nearly the same name in another partition.
+NAMESAKE = "relmon-namesake"
 # After the name of a Prometheus query, this names the source of its failures.
 POLLED_FAILURES = ":failures"
 

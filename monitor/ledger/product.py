@@ -10,7 +10,7 @@ from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_SOURCE
 from monitor.events.validation import CLOCK_SKEW
 from monitor.ledger.alerts import Alerts
-from monitor.ledger.hearing import Hearing
+from monitor.ledger.hearing import NAMESAKE, Hearing
 from monitor.ledger.namesakes import Namesakes
 from monitor.ledger.refusals import Refusals
 from monitor.ledger.release import ReleaseLedger
@@ -39,6 +39,7 @@ class ProductLedger:
         self.feeds: dict[tuple[str, str | None], Hearing] = {}
         self.refusals = Refusals()
         self.alerts = Alerts()
+        self.recorded_namesakes: tuple[str, ...] = ()
         self.lost = 0
         self.layout = 0
         self._alike = {} if namesakes is None else namesakes.add(name, self)
@@ -55,7 +56,13 @@ class ProductLedger:
 
     def namesakes(self) -> list[ProductLedger]:
         """The other products whose names are all but the same."""
+        if len(self._alike) < 2:
+            return []
         return [self._alike[name] for name in sorted(self._alike) if name != self.name]
+
+    def missing_namesakes(self) -> list[str]:
+        """Those that it is known to have, and that this worker has no copy of yet."""
+        return sorted(name for name in self.recorded_namesakes if name not in self._alike)
 
     def hearings(self, source: str, stage: str) -> list[Hearing]:
         """What has been heard of a feed that holds for `stage`."""
@@ -99,10 +106,15 @@ class ProductLedger:
         if (hearing := self.feeds.get(feed)) is not None:
             hearing.add(start, end)
         elif len(self.feeds) < MAX_FEEDS and event.source != EXPORT:
-            self.feeds[feed] = Hearing([start, end])
+            self._add_feed(*feed, Hearing([start, end]))
         else:
             return
         self._changed_feeds.add(feed)
+
+    def _add_feed(self, source: str, stage: str | None, hearing: Hearing) -> None:
+        self.feeds[source, stage] = hearing
+        if source == NAMESAKE and stage is not None:
+            self.recorded_namesakes += (stage,)
 
     def changes(self) -> Iterator[tuple[str, list[Any], object]]:
         """The pieces that changed since the last call, triage aside, as (kind, which, JSON content)."""
@@ -120,7 +132,7 @@ class ProductLedger:
         """Take back one piece that `changes` gave. Its kind is one of `PRODUCT_PIECES`."""
         if kind == "heard":
             source, stage = which[0]
-            self.feeds[source, stage] = Hearing(content)
+            self._add_feed(source, stage, Hearing(content))
         elif kind == "alerts":
             self.alerts.load(content)
         elif kind == "refusals":

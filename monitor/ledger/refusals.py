@@ -49,6 +49,11 @@ class Refusals:
         name = _name_of(stray)
         if name in self._settled:
             return True
+        if refusal.get("withdrawn"):
+            if name in self.pending:
+                self._remove(name)
+            self._settle(name)
+            return True
         if held := self.pending.get(name):
             # The first refusal dates it, so that a sender that keeps trying does not reopen a triage.
             stray = min(held, stray, key=lambda one: (-RANK[one.severity], one.time, to_json(one)))
@@ -61,18 +66,19 @@ class Refusals:
         self._file(name, replace(stray, message=stray.message and stray.message[:KEPT_MESSAGE]))
         return True
 
-    def note_accepted(self, event: Event, releases: Releases) -> None:
-        """End the refusals that `event`, which is about to be folded, is the corrected copy of."""
+    def note_accepted(self, event: Event, releases: Releases) -> Stray | None:
+        """End what `event`, which is about to be folded, is the copy of. Returns that failure's stray."""
         for name in list(self._by_clue.get(("witness", event.time), ())):
             if _refusal_of(self.unread[name]).get("witness") == witness_of(event):
                 self._remove(name)
         if self.pending and (event.type == "failure" or event.type == "stray"):
             is_new = _is_new_fault(event, releases)
             for name in self._candidates(event, is_new):
-                if _is_copy(event, self.pending[name], is_new):
+                if _is_copy(event, stray := self.pending[name], is_new):
                     self._remove(name)
                     self._settle(name)
-                    return
+                    return stray
+        return None
 
     def _candidates(self, event: Failure | Stray, is_new: bool) -> Iterator[str]:
         subject, second = _subject(event), int(event.time)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.events.types import DEFAULT_SOURCE
-from monitor.ledger.hearing import OUTAGE, POLLED_FAILURES, union
+from monitor.ledger.hearing import NAMESAKE, OUTAGE, POLLED_FAILURES, union
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.series import Curve
@@ -61,7 +61,9 @@ def silences_of(
 def exposure_sources(release: ReleaseLedger, policy: Policy) -> list[str]:
     """The sources that the release has exposure from, of those that count."""
     counting = policy.exposure_sources or release.exposure
-    return sorted(name for name, series in release.exposure.items() if series.scaled_total and name in counting)
+    return sorted(
+        name for name, series in release.exposure.items() if series.scaled_total and name in counting
+    )
 
 
 def has_only_polls(product: ProductLedger, release: ReleaseLedger, policy: Policy, feeds: Feeds) -> bool:
@@ -79,7 +81,7 @@ def _other_feeds(product: ProductLedger, release: ReleaseLedger, feeds: Feeds) -
     return {
         source
         for (source, _), hearing in product.feeds.items()
-        if source != OUTAGE and source.removesuffix(POLLED_FAILURES) not in polls
+        if source not in (OUTAGE, NAMESAKE) and source.removesuffix(POLLED_FAILURES) not in polls
         if source != DEFAULT_SOURCE or hearing.latest >= release.first - _UNNAMED_FEED_LASTS
     }
 

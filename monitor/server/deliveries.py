@@ -8,11 +8,13 @@ from typing import TypeVar
 from aiohttp import web
 
 from monitor.events import Event
+from monitor.events.refusals import unread_stray
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, refuse
+from monitor.server.products import in_use
 from monitor.server.site import Site
-from monitor.server.suspects import strays_of_orphans
+from monitor.server.suspects import strays_of_orphans, withdrawals
 
 log = logging.getLogger(__name__)
 SHOWN = 20
@@ -42,7 +44,7 @@ async def store(site: Site, name: str, parsed: Parsed, events: Sequence[Event] |
     """Make `events` durable, by default all of `parsed` with its strays, and the strays of its orphans."""
     kept = [*parsed.strays(), *parsed.events] if events is None else events
     if kept := [*await strays_of_orphans(site, name, parsed), *kept]:
-        await site.runtime.submit(kept)
+        await site.runtime.submit([*kept, *await withdrawals(site, kept)])
 
 
 async def off_the_loop(size: int, work: Callable[[], _Result]) -> _Result:
@@ -60,9 +62,14 @@ async def note_refusal(site: Site, name: str, problem: str, head: bytes, headers
     """
     complain(site, name, problem)
     feeds, now = site.fleet.config.feeds, site.fleet.clock()
-    await store(
-        site, name, await off_the_loop(len(head), lambda: live.parse_refused(name, problem, head, feeds, now))
+    parsed = await off_the_loop(len(head), lambda: live.parse_refused(name, problem, head, feeds, now))
+    named = [*parsed.strays(), *parsed.events]
+    # A Collector's batch mixes services, and only its start may have been read.
+    users = (
+        (product for product, use in (await in_use(site)).items() if name in use["sources"]) if named else ()
     )
+    others = filter(None, (unread_stray(product, name, problem, now) for product in users))
+    await store(site, name, parsed, [*named, *others])
 
 
 def complain(site: Site, name: str, problem: str) -> None:

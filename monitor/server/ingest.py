@@ -29,7 +29,7 @@ async def post_events(request: web.Request) -> web.Response:
     if parsed.rejected:
         await _leave_strays(site, str(parsed.rejected[0]), parsed, len(body))
         return _bad_request(parsed)
-    await site.runtime.submit(parsed.events)
+    await store(site, native.FEED, parsed)
     site.health.warn_of_unknown(parsed.unknown)
     warnings = [f"ignored the unknown field {name!r}" for name in sorted(parsed.unknown)]
     return answer({"accepted": len(parsed.events), "warnings": warnings}, 202)

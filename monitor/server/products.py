@@ -2,7 +2,7 @@
 
 Two names that differ only in case hash to different partitions, and stored data cannot move. So each worker
 keeps a copy of the strays of any product elsewhere whose name is all but that of one of its own. The copies
-are never stored: they are fetched again after a restart.
+are never stored, only the names: after a restart the product is in doubt until it has its copies again.
 """
 
 from __future__ import annotations
@@ -20,9 +20,10 @@ from xxhash import xxh3_64_hexdigest
 from monitor.engine.errors import Unavailable
 from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import in_slices
-from monitor.events import validate
+from monitor.events import Heartbeat, validate
 from monitor.events.types import MAX_TIME
 from monitor.ledger.export import export_strays
+from monitor.ledger.hearing import NAMESAKE
 from monitor.ledger.ledger import Ledger
 from monitor.ledger.namesakes import plain_name
 from monitor.ledger.product import ProductLedger
@@ -92,6 +93,25 @@ class NamesakeCopies:
                         await self._fetch(peer, name)
         for name in [name for name in self._copies if self._site.runtime.owner(name) is None]:
             self._site.fleet.namesakes.remove(name, self._copies.pop(name)[1])
+        await self._keep_records(is_one_partition=not peers and len(self._site.fleet.partitions) == 1)
+
+    async def _keep_records(self, is_one_partition: bool) -> None:
+        """Record each product's namesakes, and settle those that are recorded but that nobody listed."""
+        fleet, records = self._site.fleet, []
+        async for product in in_slices(list(_own(fleet))):
+            for name in product.missing_namesakes():
+                if peer := self._site.runtime.owner(name):
+                    self._copies.pop(name, None)
+                    await self._fetch(peer, name)
+                else:
+                    fleet.namesakes.add(name, ProductLedger(name))
+            for other in [] if is_one_partition else product.namesakes():
+                if other.name not in product.recorded_namesakes:
+                    records.append(
+                        Heartbeat(product=product.name, source=NAMESAKE, stage=other.name, time=0.0)
+                    )
+        if records:
+            await self._site.runtime.submit(records)
 
     async def _names_of(self, peer: str) -> dict[str, str]:
         known, names = self._names.get(peer, ("", {}))

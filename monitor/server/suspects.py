@@ -1,14 +1,19 @@
 """Whose failures a refused request may have held, when it names no product."""
 
-import asyncio
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from monitor.events import Stray
+from monitor.engine.fleet import Fleet
+from monitor.engine.time_slices import in_slices
+from monitor.events import Event, Stray
 from monitor.events.refusals import is_unread, unread_stray
+from monitor.events.types import Refusal
 from monitor.feeds import native
 from monitor.feeds.parsed import Parsed, Rejected
+from monitor.ledger.refusals import Refusals
 from monitor.server.products import in_use
 from monitor.server.site import Site
 
@@ -16,27 +21,55 @@ _MOST_STRAYS = 5000
 _WORD = re.compile(r"[\w.-]+")
 
 
+class _Adopted:
+    """The refused failures that were held against several products, as far as this process remembers."""
+
+    def __init__(self) -> None:
+        self.refusals = Refusals()
+        self.products: dict[str | None, list[str]] = {}
+
+    def add(self, orphan: Stray, products: list[str]) -> None:
+        if len(products) > 1 and not is_unread(orphan) and self.refusals.add(orphan, {}):
+            self.products[_identity(orphan)] = products
+
+
+_ADOPTED: WeakKeyDictionary[Fleet, _Adopted] = WeakKeyDictionary()
+
+
 async def strays_of_orphans(site: Site, feed: str, parsed: Parsed) -> list[Stray]:
     """A stray for each of the products that each orphan of a request to `feed` may belong to."""
-    orphaned = [bad for bad in parsed.rejected if bad.orphan and _may_hold_failures(bad)]
+    orphaned = [(bad, bad.orphan) for bad in parsed.rejected if bad.orphan and _may_hold_failures(bad)]
     if not orphaned:
         return []
     products, now = await in_use(site), site.fleet.clock()
-    neighbours = {event.product for event in parsed.events}
+    neighbours = {event.product async for event in in_slices(parsed.events)}
+    strays: list[Stray] = []
+    async for bad, orphan in in_slices(orphaned):
+        suspects = _suspects(orphan, bad.data, feed, neighbours, products)
+        if len(strays) + len(suspects) > _MOST_STRAYS:
+            everyone = in_slices(sorted(neighbours | products.keys()))
+            return [stray async for name in everyone if (stray := unread_stray(name, feed, bad.problem, now))]
+        strays += (replace(orphan, product=name) for name in suspects)
+        _ADOPTED.setdefault(site.fleet, _Adopted()).add(orphan, suspects)
+    return strays
 
-    def adopt() -> list[Stray]:
-        strays: list[Stray] = []
-        for bad in orphaned:
-            assert bad.orphan is not None
-            strays += (
-                replace(bad.orphan, product=name) for name in _suspects(bad, feed, neighbours, products)
-            )
-            if len(strays) > _MOST_STRAYS:
-                everyone = sorted(neighbours | products.keys())
-                return [stray for name in everyone if (stray := unread_stray(name, feed, bad.problem, now))]
-        return strays
 
-    return await asyncio.to_thread(adopt)
+async def withdrawals(site: Site, accepted: Sequence[Event]) -> list[Stray]:
+    """What clears the other products, once a failure that named none comes again and names its own."""
+    adopted = _ADOPTED.get(site.fleet)
+    if adopted is None or not adopted.refusals.pending:
+        return []
+    found: list[Stray] = []
+    async for event in in_slices(accepted):
+        if event.type == "failure" and (orphan := adopted.refusals.note_accepted(event, {})):
+            refusal: Refusal = {**(orphan.refusal or {}), "withdrawn": True}
+            others = (name for name in adopted.products.pop(_identity(orphan), ()) if name != event.product)
+            found += (replace(orphan, product=name, refusal=refusal) for name in others)
+    return found
+
+
+def _identity(orphan: Stray) -> str | None:
+    return orphan.id or (orphan.refusal or {}).get("key")
 
 
 def _may_hold_failures(bad: Rejected) -> bool:
@@ -45,13 +78,12 @@ def _may_hold_failures(bad: Rejected) -> bool:
     return not (text and text.isascii() and text.isprintable() and "{" not in text)
 
 
-def _suspects(bad: Rejected, feed: str, neighbours: set[str], products: dict[str, Any]) -> list[str]:
+def _suspects(
+    orphan: Stray, sent: object, feed: str, neighbours: set[str], products: dict[str, Any]
+) -> list[str]:
     """The narrowest group that there is evidence for."""
-    assert bad.orphan is not None
-    release = (bad.orphan.refusal or {}).get("release")
-    words = (
-        set(_WORD.findall(bad.data, 0, 65_536)) if is_unread(bad.orphan) and isinstance(bad.data, str) else ()
-    )
+    release = (orphan.refusal or {}).get("release")
+    words = set(_WORD.findall(sent, 0, 65_536)) if is_unread(orphan) and isinstance(sent, str) else ()
     groups = (
         [name for name, use in products.items() if release in use["releases"] and name in neighbours],
         [name for name, use in products.items() if release in use["releases"]],
@@ -59,6 +91,6 @@ def _suspects(bad: Rejected, feed: str, neighbours: set[str], products: dict[str
         sorted(neighbours),
         [name for name, use in products.items() if feed in use["sources"]],
         # A whole item that names no product, such as an alert about a host, is routine in a feed.
-        list(products) if feed == native.FEED or is_unread(bad.orphan) else [],
+        list(products) if feed == native.FEED or is_unread(orphan) else [],
     )
     return next(filter(None, groups), [])

@@ -9,6 +9,8 @@ from monitor.assessment import assess
 from monitor.engine.fleet import Fleet
 from monitor.events import validate
 from monitor.events.encoding import to_json
+from monitor.ledger.hearing import NAMESAKE
+from monitor.ledger.product import ProductLedger
 from monitor.policy import Config
 from tests.feeds.live import payloads as p
 from tests.ledger.test_export import exported
@@ -157,6 +159,13 @@ def test_such_strays_end_like_any_others_also_across_partitions(ending):
     live.fleet.fold(1, valid([failure(5, "a", product="Shop", severity="critical")]), live.now)
     assert live.verdict == "unknown"
     live.fleet.fold(int(ending["product"] == "Shop"), valid([ending]), live.now)
+    assert live.verdict == "ready"
+
+
+def test_a_product_is_in_doubt_until_its_worker_has_the_namesake_that_it_is_known_to_have():
+    live = restarted(Live([*QUIET, heartbeat(0, NAMESAKE, stage="Shop")]))
+    assert (live.verdict, "has not answered" in live.of()["reason"]) == ("unknown", True)
+    live.fleet.namesakes.add("Shop", ProductLedger("Shop"))
     assert live.verdict == "ready"
 
 

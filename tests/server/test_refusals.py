@@ -11,7 +11,7 @@ from monitor.feeds.parsed import MAX_BODY
 from tests.feeds.live import payloads as p
 from tests.feeds.live.sites import served
 from tests.ledger.test_export import exported
-from tests.support.events import T0, exposure, failure, steady, triage
+from tests.support.events import T0, exposure, failure, heartbeat, steady, triage
 from tests.support.judge import Live
 
 NOW = T0 + 7000
@@ -99,6 +99,17 @@ async def test_a_failure_with_no_product_holds_those_that_have_its_release(shop)
     assert [shop.of(*names)["verdict"] for names in [("shop", "0.9"), ("search",)]] == ["unknown", "ready"]
 
 
+@pytest.mark.parametrize("known_by", [{"id": "e1"}, {}])
+async def test_when_it_comes_again_with_its_product_the_others_are_cleared(shop, known_by):
+    await shop.post(CRITICAL | known_by | {"product": None})
+    assert [shop.of(product)["verdict"] for product in ("shop", "search")] == ["unknown", "unknown"]
+    await shop.post(CRITICAL | known_by)
+    assert [state(shop.of(product)) for product in ("shop", "search")] == [
+        ("not_ready", 1, 0),
+        ("ready", 0, 0),
+    ]
+
+
 async def test_a_request_over_the_limit_holds_until_its_parts_are_sent(shop):
     events = [exposure(0, 1, 1, id="u"), failure(5, "a", id="e", message="m" * 60_000)]
     lines = "\n".join(map(json.dumps, events)).encode() + b"\n" + b" " * MAX_BODY
@@ -129,6 +140,14 @@ async def test_a_request_that_cannot_be_read_holds_until_the_triage_that_the_rea
     assert f'triage "unread:{feed}" as fixed' in shop.of()["reason"]
     await shop.post(triage(7000, f"unread:{feed}", "fixed"))
     assert shop.of()["verdict"] == "ready"
+
+
+async def test_a_batch_that_breaks_off_holds_the_feeds_other_products_too(shop):
+    await shop.post(heartbeat(6000, "otlp-traces", product="search"))
+    spans = (p.span(number, name=f"GET /{number**9}") for number in range(1, 3000))
+    body = gzip.compress(json.dumps(p.traces(*spans, resource={"service.name": "shop"})).encode())
+    assert (await shop.post(body[:-1000], "/v1/traces", Content_Encoding="gzip"))[0] == 400
+    assert [shop.of(product)["verdict"] for product in ("shop", "search")] == ["unknown", "unknown"]
 
 
 @pytest.mark.parametrize("body", [b"", b"hello", b"{}", b"[1]", exposure(0, 1, -1), {"type": "heartbeat"}])

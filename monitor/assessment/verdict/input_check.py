@@ -53,6 +53,7 @@ def input_basis(lineage: Lineage, release: ReleaseLedger) -> list[object]:
         _how_to_send_exposure(lineage, release),
         lineage.silences(release),
         firing_alerts(lineage, release),
+        lineage.product.missing_namesakes(),
     ]
 
 

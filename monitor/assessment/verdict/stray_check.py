@@ -66,6 +66,7 @@ def check_strays(
     doubts = [
         _stray_failures(lineage, release, conditions),
         _unread(lineage, release),
+        _missing_namesake(lineage.product) if live else None,
         _alert(alerts, release),
     ]
     found = [doubt for doubt in doubts if doubt is not None]
@@ -134,6 +135,13 @@ def _alert(alerts: list[tuple[str, AlertKey]], release: ReleaseLedger) -> _Doubt
     reason = f"the alert {quoted(alerts[0][1].fault)} still fires, and names no release that has exposure"
     remedy = "resolve it, label it with its version, or triage it as accepted"
     return _Doubt(reason, remedy, len(alerts), any(name != release.key.product for name, _ in alerts))
+
+
+def _missing_namesake(product: ProductLedger) -> _Doubt | None:
+    if not (missing := product.missing_namesakes()):
+        return None
+    reason = f"strays may lie under the product {quoted(missing[0])}, whose worker has not answered yet"
+    return _Doubt(reason, "wait, or check that the workers can reach each other", 0, True)
 
 
 def _unread(lineage: Lineage, release: ReleaseLedger) -> _Doubt | None:
