@@ -1,6 +1,6 @@
 """How often the comparison and the failure-rate criterion are wrong, and how long they take.
 
-python -m benchmarks.canary compare [--runs 200] [--only WORDS]   # beside three other rules
+python -m benchmarks.canary compare [--runs 200] [--only NAME]    # beside three other rules
 python -m benchmarks.canary steady                                # a look at every report: does it flap?
 python -m benchmarks.canary rate                                  # the failure-rate criterion
 python -m benchmarks.canary ci DIR                                # real test runs, split at random
@@ -109,7 +109,7 @@ def row(*cells):
 def compare(options):
     row("canary", *PEERS, "relmon")
     for name, scenario in (GOOD | BAD).items():
-        if options.only and not any(words in name for words in options.only):
+        if options.only and name not in options.only:
             continue
         outcomes = {rule: [] for rule in (*PEERS, "relmon")}
         for rng in seeded(name, options.runs):
@@ -140,10 +140,13 @@ def steady(options):
 
 
 def rate(options):
-    """Bare counts of 2,000 requests a minute for four hours, against a limit of 0.005."""
+    """Bare counts of 2,000 requests a minute for four hours, against a limit of 0.005.
+
+    At the limit itself, any ship and any stop is an error.
+    """
     config = Config({"max_failure_rate": 0.005, "compare": "off"})
     row("clumps", "earlier release", *(f"rate {value}" for value in _RATES))
-    for clump, has_past in ((1, False), (2, False), (5, False), (20, True), (50, True)):
+    for clump, has_past in ((1, False), (5, False), (20, True)):
         cells = []
         for true_rate in _RATES:
             outcomes = []
@@ -155,7 +158,7 @@ def rate(options):
         row(str(clump), "yes" if has_past else "no", *cells)
 
 
-_RATES = (0.0025, 0.00495, 0.00505, 0.01)
+_RATES = (0.0025, 0.005, 0.01)
 
 
 def _bare_counts(release, start, true_rate, clump, rng):
@@ -220,7 +223,7 @@ if __name__ == "__main__":
     parser.add_argument("verb", choices=verbs)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--only", action="append", help="only the scenarios whose names have these words")
+    parser.add_argument("--only", action="append", help="only the scenario of this name")
     arguments = parser.parse_args()
     if arguments.verb == "ci" and arguments.folder is None:
         parser.error("ci needs a folder of CSV files with the columns time and failed")

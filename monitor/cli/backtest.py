@@ -35,7 +35,7 @@ def backtest(
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Replay past releases: when would each rule have said ready, and what followed?
+    """Replay past releases: when would the advice have been ship or stop, and what followed?
 
     With no target, it suggests one.
     """

@@ -33,11 +33,35 @@ def show_replays(replays: Sequence[Replay]) -> None:
     else:
         for replay in judged:
             _show_release(console, replay)
+    _show_advice(console, [one for one in replays if one["first_stop"] is not None or _ready_untargeted(one)])
     if judged:
         console.print(
-            "A stop is refuted if the next half as much exposure has too many new faults for the target."
+            "A ready is refuted if the next half as much exposure has too many new faults for the target."
         )
     _show_targets(console, [replay for replay in replays if replay["highest_target"]], table=not judged)
+
+
+def _ready_untargeted(replay: Replay) -> bool:
+    return replay["target_mtbf"] is None and replay["first_ready"] is not None
+
+
+def _show_advice(console: Console, replays: Sequence[Replay]) -> None:
+    def first(at: float | None, time: float | None) -> str:
+        return "never" if at is None else number(at) + (f" ({moment(time)})" if time else "")
+
+    rows = [
+        [
+            _title(one),
+            amount(one["exposure"], one["unit"]),
+            first(one["first_ready"], one["first_ready_time"]),
+            first(one["first_stop"], one["first_stop_time"]),
+        ]
+        for one in replays
+    ]
+    if rows:
+        show_table(console, ["Release", "Exposure", "First ship", "First stop"], rows)
+    for one in replays[:_FEW]:
+        console.print(plain(f"{_title(one)} at its end: {clause(one['reason'])}."))
 
 
 def _title(replay: Replay) -> str:

@@ -92,7 +92,7 @@ class Timeline:
     def failures(self, edges: Floats, rows: Numbers, size: int, keep_clumps: bool = False) -> Floats:
         """A table of `size` rows by periods. `rows` gives each fault's row, or -1 to leave it out.
 
-        A bucket is spread along the exposure that it spans. With `keep_clumps` one that an edge only grazes
+        A bucket is spread along the exposure that it spans. With `keep_clumps` one that would fit in a period
         is kept whole, or else a single clump would look like trouble in two periods.
         """
         periods, reached = len(edges) - 1, np.maximum.accumulate(self._reached(edges))
@@ -105,10 +105,12 @@ class Timeline:
         cut = np.flatnonzero((high > reached[first + 1]) & (high > low))
         parts = np.searchsorted(reached, high[cut]).clip(max=periods) - first[cut]
         if keep_clumps:
-            grazed = cut[parts == 2]
+            widths = np.append(np.diff(reached), 0.0)
+            fits = (parts == 2) & ((high - low)[cut] < 1.25 * np.maximum(widths[:-1], widths[1:])[first[cut]])
+            grazed = cut[fits]
             mostly_later = low[grazed] + high[grazed] > 2 * reached[first[grazed] + 1]
             first[grazed[mostly_later]] += 1
-            cut, parts = cut[parts > 2], parts[parts > 2]
+            cut, parts = cut[~fits], parts[~fits]
         bucket = np.repeat(cut, parts)
         period = first[bucket] + np.arange(len(bucket)) - np.repeat(parts.cumsum() - parts, parts)
         part_ends = np.where(period == periods - 1, math.inf, reached[period + 1])

@@ -1,9 +1,13 @@
+from itertools import groupby
+from operator import itemgetter
+
 import numpy as np
 import pytest
 
 from monitor.assessment.backtest.replay import backtest
 from monitor.policy import Config
 from monitor.reliability.simulate import simulate_intensity
+from tests.support.canary import BACKGROUND, canary, compared, stable
 from tests.support.events import T0, exposure, failure, history_events, steady, triage
 from tests.support.judge import Live, valid
 
@@ -86,3 +90,36 @@ def test_a_fault_that_is_reopened_after_the_end_was_invalid_until_then():
         replay([*steady(100, 100), *noise, *reopened])["first_ready"]
         == replay(steady(100, 100))["first_ready"]
     )
+
+
+def first_live(events, advice, **policy):
+    """The exposure at which a monitor that is asked after each minute first gives `advice`."""
+    live = compared([], **policy)
+    for _, batch in groupby(sorted(events, key=itemgetter("time")), key=itemgetter("time")):
+        live.send(batch)
+        if live.fleet.find("shop", "1.0") and live.of()["advice"] == advice:
+            return live.of()["exposure"]
+    return None
+
+
+@pytest.mark.parametrize("policy", [{"compare": "require"}, {"compare": "off", "max_failure_rate": 0.006}])
+def test_the_first_ship_and_the_first_stop_are_those_of_a_live_monitor(policy):
+    def turning(minute):
+        return BACKGROUND | {"crash": 0.008} if minute >= 84 else BACKGROUND
+
+    events = stable() + canary(rates=turning)
+    _, found = backtest(valid(events), Config(policy))
+    assert 0 < found["first_ready"] < found["first_stop"]
+    assert found["first_ready"] == first_live(events, "ship", **policy)
+    assert found["first_stop"] == first_live(events, "stop", **policy)
+
+
+def test_a_blocking_fault_is_a_stop_from_when_it_failed_even_if_it_was_fixed_later():
+    events = [*steady(100, 100), failure(3000, "a", severity="critical"), triage(3100, "a", "fixed")]
+    assert (replay(events)["first_stop"], replay(events)["first_stop_time"]) == (5000, T0 + 3000)
+    assert replay(steady(100, 100))["first_stop"] is None
+
+
+def test_a_short_outage_late_in_a_long_life_is_found():
+    outage = [failure(60 * minute, "a", count=60) for minute in (1777, 1778)]
+    assert replay(steady(3000, 100) + outage)["first_stop"] == 177_700

@@ -2,12 +2,17 @@ import orjson
 import pytest
 
 from monitor.assessment.compose import doubted, overview
+from monitor.assessment.lineage import Lineage
 from monitor.assessment.rates import MOST_PERIODS, rates_over_time
 from monitor.assessment.verdict import compared as compared_module
+from monitor.assessment.verdict.decide import decide
+from monitor.ledger import faults as faults_module
+from monitor.ledger.ledger import Ledger
+from monitor.policy import Config
 from monitor.server.export import lines
 from tests.support.canary import BACKGROUND, SHIPPED, canary, compared, served, stable, times
 from tests.support.events import T0, event, exposure, failure, triage
-from tests.support.judge import Live, unmet
+from tests.support.judge import Live, unmet, valid
 from tests.support.streams import scrambled
 
 CRASH = BACKGROUND | {"crash": 0.0005}
@@ -374,3 +379,19 @@ def test_a_release_is_not_its_own_versions_baseline(policy):
 
 def test_a_release_counted_in_another_unit_is_no_baseline():
     assert baseline_of([SHIPPED | {"unit": "hours"}, *use("0.9", 0, 99), *use("1.0", 60, 99)]) is None
+
+
+def test_buckets_as_coarse_as_format_1_kept_them_are_compared_too(monkeypatch):
+    with monkeypatch.context() as old:
+        old.setattr(faults_module, "DEPTH", 4)
+        ledger = Ledger()
+        ledger.fold(valid(stable(80) + canary(80)), 0)
+        pieces = ledger.changes()
+    for rates, expected in ((BACKGROUND, "ship"), (CRASH, "stop")):
+        loaded = Ledger.load(pieces)
+        loaded.fold(
+            valid(served("0.9", range(80, 100), 15_000) + served("1.0", range(80, 100), 5000, rates)), 0
+        )
+        product = loaded.products["shop"]
+        lineage = Lineage(product, Config({"compare": "require"}))
+        assert decide(lineage, product.releases["1.0", "default"], None)["advice"] == expected

@@ -21,8 +21,10 @@ _UNKNOWN = 5.0
 _SPARSE = 6.0
 _CLUMPED = 3.0
 _ENOUGH_SPARSE_CLUMPS = 30
-# An estimate from a few dozen periods is rarely this many times the truth.
-_BEYOND_CHANCE = 2.2
+# An estimate from a few dozen periods scatters widely. A verdict would waver with it.
+# So it counts only at this many times a steady estimate, and with no steady one it has a higher floor.
+_BEYOND_CHANCE = 4.5
+_LEAST_OF_LARGE_COUNTS = 1.8
 # A few jumps that dwarf all others are the edges of outages. Many are the product's way of failing.
 _JUMP = 20.0
 _MOST_JUMPS = 4
@@ -70,7 +72,7 @@ def dispersion_of(counts: Counts) -> Dispersion:
         sparse = calm & (expected <= _SPARSE * within)
         within = _estimate(scatter[sparse], size[sparse])
 
-    # 3. Only the sum shows faults that fail together, or a common fault that clumps when the rest do not.
+    # 3. Only the sum shows faults that fail together.
     finest = share <= 2.5 * np.sort(share)[len(share) // 4]
     pooled = _estimate(pooled_scatter[calm], pooled_size[calm])
     for _ in range(3):
@@ -78,17 +80,21 @@ def dispersion_of(counts: Counts) -> Dispersion:
         short = calm & (finest | (expected.sum(axis=0) <= _SPARSE * pooled))
         pooled = _estimate(pooled_scatter[short], pooled_size[short])
     if size[sparse].sum() < _ENOUGH_SPARSE_CLUMPS * within and size[~sparse].any():
-        within = max(within, pooled)
+        within = max(within, pooled, _LEAST_OF_LARGE_COUNTS)
 
-    # 4. A fault's own figure keeps its outages, whose edges two releases may report at different times.
+    # 4. A common fault may clump when the rest do not.
     telling = finest | (expected <= _SPARSE * within)
-    own = per((scatter * telling).sum(axis=1), (size * telling).sum(axis=1))
-    return Dispersion(within, raised(within, pooled), np.maximum(own, within))
+    scatter, size, totals = scatter * telling, size * telling, failures.sum(axis=1)
+    own = raised(within, per(scatter @ calm, size @ calm))
+    pooled = float(raised(max(within, float(per(own @ totals, totals.sum()))), pooled))
+
+    # A fault's own figure keeps its outages, whose edges two releases may report at different times.
+    return Dispersion(within, pooled, np.maximum(per(scatter.sum(axis=1), size.sum(axis=1)), within))
 
 
-def raised(steady: float, noisy: float) -> float:
-    """A steady estimate, which gives way to a noisy one as far as that is too high for chance."""
-    return steady + (noisy - steady) * float(np.clip(noisy / steady - _BEYOND_CHANCE, 0, 1))
+def raised(steady: float, noisy: Floats | float, beyond: float = _BEYOND_CHANCE) -> Floats:
+    """A steady estimate, which gives way to a noisy one that is over `beyond` times as high."""
+    return np.asarray(steady + (noisy - steady) * np.clip(2 * (noisy / (beyond * steady) - 1), 0, 1))
 
 
 def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:

@@ -109,7 +109,7 @@ def compare(
         raise ValueError("the release and its baseline both need some exposure")
     terms, faults = terms or Terms(), len(release.failures)
     own, theirs = dispersions or (dispersion_of(release), dispersion_of(baseline))
-    dispersion = raised(theirs.pooled, own.within)
+    dispersion = float(raised(theirs.pooled, own.within, beyond=2.0))
     last = len(release.exposure) if settled is None else settled
     pairing = pair(release, baseline, np.broadcast_to(named, faults), last, theirs.pooled)
 
