@@ -4,8 +4,8 @@ import random
 import pytest
 
 from monitor.reliability.datasets import NTDS
-from tests.runtime.kafka.workers import Group, comes_to
-from tests.support.events import failure, history_events, steady
+from tests.runtime.kafka.workers import Group, comes_to, release
+from tests.support.events import event, failure, history_events, steady, triage
 from tests.support.monitor import eventually, relmon
 from tests.support.prometheus import Prometheus, scrape
 from tests.support.shared import read_history, shared_data
@@ -99,3 +99,29 @@ def test_send_writes_a_file_to_a_topic_once_however_often_it_is_run(pair):
     assert sum(record.value.count(b"\n") for record in sent) == 2 * len(events)
     pair.produce([last := failure(99, release="sent")], key=b"shop")
     comes_to(pair.workers[1], [*events, last], release="sent")
+
+
+def test_doubts_reach_a_product_on_another_worker(pair):
+    first, second = pair.workers
+    names = ["till", *(f"Till{' ' * spaces}" for spaces in range(12))]
+    first.post(
+        [one for name in names[1:] for one in steady(1, 0, product=name)] + steady(100, 100, product="till")
+    )
+    release(first, "ready", product="till")
+
+    def own(worker):
+        return worker.get("/api/v1/products").json()["content"]
+
+    elsewhere = second if "till" in own(first) else first
+    misspelt = eventually(lambda: next((name for name in own(elsewhere) if name in names), None))
+    pair.produce([failure(5, "a", product=misspelt, severity="critical")])
+    release(first, "unknown", "under the product", product="till")
+    first.post([event("release", 9, product=misspelt, state="retired")])
+    release(first, "ready", product="till")
+
+    assert elsewhere.post(failure(5, "b", product=None, severity="critical")).status == 400
+    release(first, "unknown", "rejected", product="till")
+    elsewhere.post(
+        [failure(5, "b", product="till", severity="critical"), triage(6, "b", "fixed", product="till")]
+    )
+    release(first, "ready", product="till")
