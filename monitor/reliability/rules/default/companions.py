@@ -121,8 +121,9 @@ def companions(ages: Floats, found: Floats, memory: float) -> tuple[Companions, 
 def _terms(counts: Floats, recency: Floats, window: _Span, flanks: _Span, busier_flank: Floats) -> Floats:
     """What the `counts` faults of each stretch add to the fields of `Companions`, in their order."""
     weight = recency / np.maximum(busier_flank / _NEAR_TARGET, 1) ** 2
-    # Leaning toward the busier flank keeps the edge of a cliff from standing out.
-    by_chance = (flanks.rate + busier_flank) / 2 * window.width
+    # Above the target rate, leaning toward the busier flank keeps the edge of a cliff from standing out.
+    lean = np.clip(busier_flank - _NEAR_TARGET, 0, 1) / 2
+    by_chance = (flanks.rate + lean * (busier_flank - flanks.rate)) * window.width
     each = window.faults - 1 - by_chance
 
     # Empty flanks do not prove a rate of zero. A full window varies with the rate's own wandering too.

@@ -24,11 +24,12 @@ _ENOUGH_FAULTS = np.array([[30.0], [30.0], [15.0]])
 # Companions added to those seen: about one more burst of five, which matters only while faults are few.
 _UNSEEN_COMPANIONS = 24.0
 # Standard errors added. An earlier release gets more, as nothing else stands against a quiet start.
-_OWN_ERRORS, _EARLIER_ERRORS = 1.0, 3.0
+_OWN_ERRORS, _EARLIER_ERRORS = 1.0, 4.0
 _OWN_MEMORY, _EARLIER_MEMORY = 300.0, 5.0
 # Any sign of a burst raises the bar for a regression at once, but only so far: it may be its start.
 _ANY_SIGN = np.array([[0.5], [1.5], [np.inf]])
 _MOST_UNSETTLED = 2.0
+_WORTH_ALLOWING = 0.4
 _RUNGS_A_DOUBLING = 6
 
 
@@ -72,7 +73,7 @@ class Dispersion:
         readily = _SIGNIFICANT * np.minimum(so_far.faults / _ENOUGH_FAULTS, 1)
         lately = np.minimum(_if_shown(so_far.mean + 1, so_far, _ANY_SIGN), _MOST_UNSETTLED)
         return cls(
-            cautious=_on_ladder(_if_shown(upper, so_far, readily)),
+            cautious=_on_ladder(np.maximum(_if_shown(upper, so_far, readily), _at_least(so_far))),
             likely=_if_shown(so_far.mean, so_far),
             ordinary=np.maximum(_if_shown(settled.mean + 1, settled), lately),
             shown_by=name,
@@ -122,6 +123,15 @@ def _if_shown(each: Floats, seen: Companions, significant: Floats = _SIGNIFICANT
     """
     belief = np.clip(seen.significance - significant, 0, 1)
     return np.asarray(1 + np.max(belief * each, axis=0))
+
+
+def _at_least(seen: Companions) -> Floats:
+    """The estimate in the narrowest window less one standard deviation, where that is still large.
+
+    Counts in wide intervals take long to show bursts for certain.
+    """
+    lowered = seen.mean[0] * (1 - 1 / np.maximum(seen.significance[0], 1))
+    return np.where(lowered >= _WORTH_ALLOWING, 1 + lowered, 1.0)
 
 
 def _on_ladder(dispersion: Floats) -> Floats:
