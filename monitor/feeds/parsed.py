@@ -1,6 +1,5 @@
 """What a feed makes of one request body or Kafka record."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -43,7 +42,7 @@ class Parsed:
     events: list[Event] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     unknown: set[str] = field(default_factory=set)
-    _copies: Counter[str] = field(default_factory=Counter, repr=False, compare=False)
+    _copies: dict[str, int] = field(default_factory=dict, repr=False, compare=False)
 
     def add(self, data: object, now: float, line: int | None = None, item: int | None = None) -> None:
         """Validate one decoded event, and file it as good or bad."""
@@ -71,7 +70,7 @@ class Parsed:
         """Equal failures with no id are as many failures, so their strays get different keys."""
         if stray.refusal is None or (key := stray.refusal.get("key")) is None:
             return stray
-        self._copies[key] += 1
+        self._copies[key] = self._copies.get(key, 0) + 1
         return replace(stray, refusal=stray.refusal | {"key": f"{key}-{self._copies[key]}"})
 
     def strays(self) -> Iterator[Stray]:
