@@ -1,5 +1,6 @@
 """Triage, shipping and retiring from the page, in Chromium, on a real monitor that has a write token."""
 
+import json
 import time
 from urllib.parse import urlencode
 
@@ -179,3 +180,21 @@ def test_a_decision_that_fails_or_is_overridden_says_so(canary):
     expect(page.locator(".receipt")).to_be_visible()
     page.clock.fast_forward(20_000)
     expect(page.locator(".receipt")).to_contain_text("It is stored, but does not show.")
+
+
+def test_a_page_of_another_origin_can_neither_post_nor_frame_the_buttons(browser, monitor):
+    with browser.new_context() as context:
+        page = context.new_page()
+        # To a browser, the same monitor under another name is another origin.
+        page.goto(f"http://localhost:{monitor.port}/healthz")
+        post = "([url, body]) => { fetch(url, {method: 'POST', mode: 'no-cors', body}) }"
+        with page.expect_response("**/events") as posted:
+            page.evaluate(
+                post, [f"{monitor.url}/api/v1/events", json.dumps(event("release", 0, state="shipped"))]
+            )
+        assert posted.value.status == 403
+        with page.expect_console_message(lambda line: "frame-ancestors" in line.text):
+            page.evaluate(
+                "(src) => document.body.append(Object.assign(document.createElement('iframe'), {src}))",
+                monitor.url,
+            )

@@ -162,7 +162,7 @@ function triaging(release, fault) {
     }),
     decide: ({ status }) => ({
       event: triageEvent(release, fault, status),
-      done: `${shortened(fault, 80)} is marked as ${status}.`,
+      done: `${shortened(fault, 80)} is marked as ${status} in ${titleOf(release)}.`,
       undo: triageEvent(release, fault, "open"),
       undone: `${shortened(fault, 80)} is open again.`,
     }),

@@ -51,12 +51,12 @@ export function answerCard(release, now, since) {
       since && h("p.since", "Since ", h("time", moment(since))),
     ),
     h("div.why", h("p.reason", release.reason), !release.withdrawn && tiles(release, now)),
-    checklist(release, now === null),
+    checklist(release),
   );
 }
 
 /** Folded to a line of names. A check that holds the release for a further reason is spelled out below. */
-function checklist(release, open) {
+function checklist(release) {
   const order = Object.keys(OUTCOMES);
   const checks = release.checks
     .map((check) => ({ ...check, tone: toneOfCheck(check, release) }))
@@ -85,7 +85,6 @@ function checklist(release, open) {
   return [
     h(
       "details.checklist",
-      { open },
       h("summary", h("b", "Checks"), checks.filter(({ tone }) => tone !== "unused").map(chip)),
       h("ul.checks", { "aria-label": "Checklist" }, checks.map(row)),
     ),

@@ -59,10 +59,12 @@ function ownRate({ comparison, unit }) {
   const { rate, ratio, tolerance, outcome } = comparison;
   const times = (value) => (value < 10 ? value.toFixed(2) : rounded(value));
   const range = between(ratio, times);
+  const oneFault = outcome === "worse" && comparison.culprit && ratio.value < tolerance;
+  const bar = oneFault ? "One fault is enough to stop it." : `The tolerance is ${number(tolerance)}.`;
   const detail =
     ratio.value === null
       ? ratio.reason
-      : `${times(ratio.value)} times the baseline’s rate${range ? ` (the evidence allows ${range})` : ""}. The tolerance is ${number(tolerance)}.`;
+      : `${times(ratio.value)} times the baseline’s rate${range ? ` (the evidence allows ${range})` : ""}. ${bar}`;
   return rateTile(rate, unit, detail, outcome === "worse" && rate > comparison.baseline_rate);
 }
 
