@@ -9,7 +9,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
-from itertools import zip_longest
 from typing import Any
 
 import orjson
@@ -45,7 +44,10 @@ def html_report(
     Returns:
         A whole HTML document. For example, `html_report(list(assess_each(releases)), ["a.csv"], [], [])`.
     """
-    releases = [_detail(*result, over_time) for result, over_time in zip_longest(results, rates)]
+    releases = [
+        _detail(assessment, fit_input, over_time)
+        for (assessment, fit_input), over_time in zip(results, rates or [None] * len(results), strict=True)
+    ]
     data = {"releases": releases, "overviews": [overview(assessment) for assessment, _ in results]}
     scripts = {
         "imports": _json({"imports": _modules(_ENTRY)}),

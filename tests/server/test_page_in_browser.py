@@ -40,7 +40,7 @@ def serving(release, minutes, first=0, **failures_a_minute):
     """A release of "_web", at 10,000 requests a minute."""
     names = {"product": "_web", "release": release}
     return steady(minutes, 10_000, first, **names) + [
-        failure(60 * minute + 30, fault, count=count, stack=f"at {fault}()", route="/cart", **names)
+        failure(60 * minute + 60, fault, start=60 * minute, count=count, stack=f"at {fault}()", **names)
         for minute in range(first, first + minutes)
         for fault, count in failures_a_minute.items()
     ]
@@ -71,7 +71,7 @@ def monitor(tmp_path_factory):
                 *serving("young", 2, first=58, Noise=40),
                 *serving("broken", 60, Noise=40),
                 *[one for one in serving("broken", 10, first=50, Crash=20) if one["type"] == "failure"],
-                failure(3590, "Crash", product="_web", release="broken", count=440),
+                failure(3600, "Crash", start=3540, product="_web", release="broken", count=440),
                 failure(0, "a", product="unused"),
                 *steady(3, 100, release=f"{AWKWARD} before", **odd),
                 event("release", 0, release=f"{AWKWARD} before", state="shipped", **odd),

@@ -61,11 +61,12 @@ function checklist(release) {
   const checks = release.checks
     .map((check) => ({ ...check, tone: toneOfCheck(check, release) }))
     .sort((a, b) => order.indexOf(a.tone) - order.indexOf(b.tone));
-  // The verdict's reason may hold a check's as a clause, without its capital and its full stop.
-  const untold = checks.filter(
-    ({ tone, reason }) =>
-      !["ship", "unknown", "unused"].includes(tone) && !release.reason.includes(reason.slice(1, -1)),
-  );
+  // Beside a stop, how long another check would take is of no use. Missing input always is.
+  const spelledOut = release.advice === "stop" ? ["stop", "caution"] : ["wait", "caution"];
+  const untold = checks
+    .filter(({ name, met, tone }) => spelledOut.includes(tone) || (name === "input" && met === false))
+    // The verdict's reason may hold a check's as a clause, without its capital and its full stop.
+    .filter(({ reason }) => !release.reason.includes(reason.slice(1, -1)));
   const name = ({ name }) => CHECKS[name] ?? capital(spaced(name));
   const chip = (check) =>
     h(
