@@ -53,7 +53,7 @@ def more_samples():
         if at > 130:
             target = 'job="j",instance="old-process"'
             yield f"process_start_time_seconds{{{target}}} {START - 9999} {START + at}\n"
-        for version, errors_in_100_seconds in [(1, 10), (2, 10), (3, 2000)]:
+        for version, errors_in_100_seconds in [(1, 100), (2, 100), (3, 2500)]:
             for code, count in [(200, 100 * (at + 300)), (500, errors_in_100_seconds * (at + 300) // 100)]:
                 labels = f'service="cart",version="{version}",route="/pay",code="{code}"'
                 yield f"cart_requests_total{{{labels}}} {count} {START + at}\n"
