@@ -35,6 +35,17 @@ def send(monitor, events):
     eventually(lambda: monitor.post(orjson.dumps(events)).status == 202, 300)
 
 
+def wait_until_counted(monitor, number):
+    """Kafka takes events faster than a worker folds them, so the sender waits for the worker."""
+    if number % (4 * AT_ONCE) == 4 * AT_ONCE - 1:
+        eventually(
+            lambda: monitor.releases(
+                product="shop", release=f"build-{number}", stage="default", view="summary"
+            ),
+            300,
+        )
+
+
 def figure(monitor, name):
     return int(float(re.search(rf"^{name} (\S+)$", monitor.get("/metrics").text, re.MULTILINE)[1]))
 
@@ -60,6 +71,7 @@ def main(on_kafka, releases):
         began = time.time()
         for first in range(0, releases, AT_ONCE):
             send(monitor, [one for n in range(first, first + AT_ONCE) for one in life(n, start)])
+            wait_until_counted(monitor, first + AT_ONCE - 1)
             if (sent := first + AT_ONCE) % (releases // 8) == 0:
                 in_memory = figure(monitor, "relmon_releases_held") - figure(
                     monitor, "relmon_releases_unloaded"

@@ -30,6 +30,8 @@ _REFIT_AFTER = 2.0
 _ACTIVE = 10.0
 _SURVEY_EVERY = 1.0
 _TIDY_EVERY = 3.0
+# Unloading a release costs more than folding it. With a slice like any other, a flood of them would pile up.
+_TIDY_SLICE = 0.15
 
 
 class Scheduler:
@@ -82,7 +84,7 @@ class Scheduler:
     async def _keep_tidying(self) -> None:
         while True:
             await asyncio.sleep(_TIDY_EVERY)
-            await run_in_slices(self._fleet.tidy())
+            await run_in_slices(self._fleet.tidy(), _TIDY_SLICE)
 
     async def _rest(self) -> None:
         """While a worker catches up its verdicts are unknown anyway, and its time is better spent folding."""

@@ -25,7 +25,7 @@ async def in_slices(items: Iterable[_Item], seconds: float = SLICE) -> AsyncIter
             pause_at = time.monotonic() + seconds
 
 
-async def run_in_slices(steps: Iterable[object]) -> None:
+async def run_in_slices(steps: Iterable[object], seconds: float = SLICE) -> None:
     """Run a generator that does its work in steps, such as `fleet.prepare_checkpoint(0)`."""
-    async for _ in in_slices(steps):
+    async for _ in in_slices(steps, seconds):
         pass

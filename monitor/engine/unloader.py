@@ -50,7 +50,9 @@ class Unloader:
         if not state.ledger.archive.counts.total():
             return
         for release in self._judged(state):
-            state.borrow_relatives(release)
+            # Any release borrows what it needs when it is judged. This spares those in use a second reading.
+            if not _is_retired(release):
+                state.borrow_relatives(release)
             yield
         state.keep_only(self._judged(state))
         yield from self._delete_expired(state)

@@ -1,20 +1,25 @@
-"""A store as a monitor left it, which every later version has to go on opening.
+"""A store and an export as a monitor left them, which every later version has to go on opening."""
 
-When the format gets a new version, keep the old sample and add one: `python -m` this module writes it.
-"""
-
+import asyncio
 import gzip
 import sqlite3
-import tempfile
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
+import orjson
 import pytest
 
+from monitor.engine.fleet import Fleet
 from monitor.ledger.serialization import FORMAT
-from tests.support.events import event, exposure, failure, heartbeat, steady, triage
+from monitor.policy import Config
+from monitor.publish.health import Health
+from monitor.runtime.embedded.runtime import EmbeddedRuntime
+from tests.runtime import format_2
+from tests.support.events import T0, event, exposure, failure, heartbeat, steady, triage
 from tests.support.judge import Live
-from tests.support.monitor import Monitor
+from tests.support.monitor import Monitor, eventually, relmon
+from tests.support.prometheus import scrape
 
 SAMPLES = Path(__file__).with_name("samples")
 POLICY = 'mtbf = 100\nrequired_sources = ["logs"]'
@@ -30,7 +35,8 @@ STORED = [
     event("change", 400, lines=12),
     event("release", 0, state="testing", planned="2026-04-01", unit="requests"),
     event("stray", 50, release=None, fault="c"),
-    heartbeat(126_000, "logs"),
+    # Format 1 had no start here, and took a feed for alive until its latest event.
+    heartbeat(126_000, "logs") | {"start": T0},
 ]
 IN_JOURNAL = [failure(500, id="lone"), failure(10, "a", id="e0"), exposure(0, 60, 1, release="2.0")]
 FIELDS = (
@@ -47,37 +53,71 @@ FIELDS = (
 )
 
 
-def test_the_present_format_has_a_sample():
-    assert (SAMPLES / f"format-{FORMAT}.sqlite.gz").exists()
+def test_the_present_format_has_samples():
+    assert {path.name for path in SAMPLES.glob(f"format-{FORMAT}.*")} == {
+        f"format-{FORMAT}.sqlite.gz",
+        f"format-{FORMAT}.jsonl.gz",
+    }
 
 
-@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.gz")), ids=lambda path: path.name)
-def test_a_stored_file_opens_whole(sample, tmp_path):
-    (tmp_path / "data").mkdir()
-    (tmp_path / "data" / "relmon.sqlite").write_bytes(gzip.decompress(sample.read_bytes()))
-    with Monitor(tmp_path, policy=POLICY) as monitor:
-        found = monitor.releases()
+def assessments(fleet):
+    return [fleet.assessment(entry) for entry in fleet.find("shop")]
+
+
+def totals(found):
+    return found["verdict"], found["faults"], found["failures"], found["exposure"]
+
+
+async def opened(folder):
+    """The fleet of a monitor that starts on `folder`, and stops cleanly."""
+    fleet = Fleet(Config(tomllib.loads(POLICY)))
+    running = asyncio.create_task(EmbeddedRuntime(fleet, Health(), folder).run())
+    await asyncio.sleep(0)
+    running.cancel()
+    await asyncio.wait([running])
+    return fleet
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.sqlite.gz")), ids=lambda path: path.name)
+async def test_a_stored_file_opens_whole_and_again_once_this_version_has_written_to_it(sample, tmp_path):
+    (tmp_path / "relmon.sqlite").write_bytes(gzip.decompress(sample.read_bytes()))
     wanted = Live(STORED + IN_JOURNAL, required_sources=["logs"]).all()
-    assert [[one[name] for name in FIELDS] for one in found] == [
-        [one[name] for name in FIELDS] for one in wanted
-    ]
-    assert (found[0]["verdict"], found[0]["faults"], found[0]["failures"], found[0]["exposure"]) == (
-        "ready",
-        6,
-        35,
-        10_610,
+    for _ in range(2):
+        found = assessments(fleet := await opened(tmp_path))
+        assert totals(found[0]) == ("ready", 6, 35, 10_610)
+        assert [[one[name] for name in FIELDS] for one in found] == [
+            [one[name] for name in FIELDS] for one in wanted
+        ]
+        if not sample.name.startswith("format-1."):
+            format_2.check(fleet, unloaded=True)
+    with closing(sqlite3.connect(tmp_path / "relmon.sqlite")) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (FORMAT,)
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.jsonl.gz")), ids=lambda path: path.name)
+def test_a_stored_export_restores_whole_with_its_ids(sample):
+    live = Live(
+        map(orjson.loads, gzip.decompress(sample.read_bytes()).splitlines()), required_sources=["logs"]
     )
+    live.send([failure(17, "a", id="e1")])
+    assert totals(live.of()) == ("ready", 6, 35, pytest.approx(10_610))
+    assert live.of("2.0")["exposure"] == 1
+    if not sample.name.startswith("format-1."):
+        format_2.check(live.fleet, unloaded=False)
 
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        running, copy = Monitor(scratch, policy=POLICY), Path(scratch, "copy.sqlite")
-        with running:
-            running.send(STORED)
-            running.releases()
-            running.stop()
-        with running:
-            running.send(IN_JOURNAL)
-        with closing(sqlite3.connect(Path(scratch, "data", "relmon.sqlite"))) as database:
-            database.execute("VACUUM INTO ?", [str(copy)])
-        (SAMPLES / f"format-{FORMAT}.sqlite.gz").write_bytes(gzip.compress(copy.read_bytes(), mtime=0))
+def write_samples(folder):
+    running, copy = Monitor(folder, policy=POLICY), folder / "copy.sqlite"
+    with running:
+        running.send(STORED + format_2.EVENTS)
+        running.releases()
+        eventually(lambda: scrape(running).value("relmon_releases_unloaded"), 120)
+        running.stop()
+    with running:
+        running.send(IN_JOURNAL)
+    with closing(sqlite3.connect(folder / "data" / "relmon.sqlite")) as database:
+        assert database.execute("SELECT count(*) FROM journal").fetchone() == (1,), "too slow; run it again"
+        database.execute("VACUUM INTO ?", [str(copy)])
+    export = relmon("export", "--data", folder / "data", check=True).stdout.encode()
+    for suffix, content in (("sqlite", copy.read_bytes()), ("jsonl", export)):
+        (SAMPLES / f"format-{FORMAT}.{suffix}.gz").write_bytes(gzip.compress(content, mtime=0))

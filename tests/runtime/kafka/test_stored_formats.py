@@ -1,11 +1,7 @@
-"""Records as a worker wrote them, which every later version has to go on reading.
-
-When the format gets a new version, keep the old sample and add one: `python -m` this module writes it.
-"""
+"""Records as a worker wrote them, which every later version has to go on reading."""
 
 import base64
 import json
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -15,13 +11,15 @@ from monitor.ledger.serialization import FORMAT
 from monitor.policy import Config
 from monitor.runtime.kafka.client.topic_metadata import Topic
 from monitor.runtime.kafka.layout import Layout, Names
-from monitor.runtime.kafka.state.changelog import Changelog, Recovery
 from monitor.runtime.kafka.state.partition import JournalPartition
 from monitor.runtime.kafka.state.watermarks import BrokerView
+from tests.runtime import format_2
+from tests.runtime.kafka.test_changelog import Partition
 from tests.runtime.kafka.workers import Group, comes_to, decided, expected, judged
 from tests.support.events import event, failure, heartbeat, steady, triage
-from tests.support.kafka import Broker
+from tests.support.judge import valid
 from tests.support.monitor import eventually
+from tests.support.prometheus import scrape
 
 SAMPLES = Path(__file__).with_name("samples")
 FROM_TOPIC = [
@@ -48,7 +46,7 @@ def adopt(pieces):
 
 
 def shown(fleet):
-    return decided(judged(fleet))
+    return decided(one for one in judged(fleet) if one["product"] == "shop")
 
 
 def test_the_present_format_has_a_sample():
@@ -66,14 +64,22 @@ def test_a_stored_journal_folds_to_its_events(sample):
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
-def test_a_stored_changelog_restores_its_state(sample):
-    recovery = Recovery()
-    for record in records(sample, "changelog"):
-        recovery.add(*record)
-    fleet, partition = adopt(Changelog(None).restore(recovery))
+async def test_a_stored_changelog_restores_its_state_and_this_version_builds_on_it(sample):
+    log, later = Partition(), [failure(10, "a", id="e1"), failure(80, "c")]
+    log.records = {offset: (key, value) for offset, key, value in records(sample, "changelog")}
+    log.end = max(log.records) + 1
+    changelog, pieces = log.restore()
+    fleet, partition = adopt(pieces.items())
     assert shown(fleet) == expected(FROM_TOPIC + OVER_HTTP)
     assert partition.cursor == len(list(records(sample, "journal")))
     assert list(partition.progress.marks.values()) == [len(FROM_TOPIC)]
+    fleet.fold(0, valid(later), 0.0)
+    await changelog.commit(partition.checkpoint())
+    log.compact()
+    fleet, _ = adopt(log.restore()[1].items())
+    assert shown(fleet) == expected(FROM_TOPIC + OVER_HTTP + later)
+    if sample.stem != "format-1":
+        format_2.check(fleet, unloaded=True)
 
 
 def write_sample(broker, folder):
@@ -83,6 +89,8 @@ def write_sample(broker, folder):
         eventually(lambda: broker.consume(group.changelog))
         worker.send(OVER_HTTP)
         comes_to(worker, FROM_TOPIC + OVER_HTTP)
+        worker.send(format_2.EVENTS)
+        eventually(lambda: scrape(worker).value("relmon_releases_unloaded"), 120)
         worker.stop()
     stored = {
         name: [
@@ -92,8 +100,3 @@ def write_sample(broker, folder):
         for name in ("journal", "changelog")
     }
     (SAMPLES / f"format-{FORMAT}.json").write_text(json.dumps(stored, indent=1) + "\n")
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, Broker(scratch) as running:
-        write_sample(running, Path(scratch))
