@@ -46,6 +46,11 @@ def is_older(version: str, than: str, head_start: float) -> bool:
     return head_start > 0
 
 
+def succession(release: ReleaseLedger) -> tuple[float, tuple[int, ...]]:
+    """Sorts releases by their start, then by their numbers: in a table with no dates all start at once."""
+    return release.first, _numbers(release.key.release)
+
+
 def _numbers(version: str) -> tuple[int, ...]:
     match = _VERSION.fullmatch(version)
     return tuple(map(int, match[1].split("."))) if match else ()

@@ -6,9 +6,8 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from operator import attrgetter
 
-from monitor.assessment.baseline import Choice, is_older, likeness, overlap
+from monitor.assessment.baseline import Choice, is_older, likeness, overlap, succession
 from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.series import curve_of
@@ -17,7 +16,6 @@ from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
 from monitor.policy import Config, Policy
 
 EARLIER = 3
-_FIRST = attrgetter("first")
 _KEPT_SNAPSHOTS = EARLIER + 3
 
 
@@ -105,7 +103,7 @@ class Lineage:
         if policy.baseline not in (None, version):
             self._watching.add(release)
             pinned = self._stage_to_compare(release, policy.baseline or "")
-            return pinned and Choice(pinned, "pinned")
+            return Choice(pinned, "pinned") if pinned else None
         for other in self._shipped_before(release):
             if shipped := self._stage_to_compare(release, other.key.release):
                 return Choice(shipped, "shipped")
@@ -114,7 +112,7 @@ class Lineage:
         self._watching.add(release)
         older = [one for one in self._used if overlap(one, release) and self._is_older(one, release)]
         busiest = self._busiest(release, [one for one in older if self.unit(one) == self.unit(release)])
-        return busiest and Choice(busiest, "concurrent")
+        return Choice(busiest, "concurrent") if busiest else None
 
     def _stage_to_compare(self, release: ReleaseLedger, version: str) -> ReleaseLedger | None:
         stages = [one for one in self._by_version.get(version, ()) if self.unit(one) == self.unit(release)]
@@ -164,7 +162,7 @@ class Lineage:
         """The few releases that began just before this one in its stage, oldest first."""
         self._survey()
         line = self._by_stage.get(release.key.stage, [])
-        end = bisect_left(line, release.first, key=_FIRST) if self._is_used(release) else 0
+        end = bisect_left(line, succession(release), key=succession) if self._is_used(release) else 0
         return line[max(end - EARLIER, 0) : end]
 
     def affected_by(self, touched: Collection[ReleaseLedger]) -> Collection[ReleaseLedger]:
@@ -188,9 +186,9 @@ class Lineage:
         )
         for one in touched:
             line = self._by_stage.get(one.key.stage, [])
-            if (start := bisect_right(line, one.first, key=_FIRST)) < len(line):
+            if (start := bisect_right(line, succession(one), key=succession)) < len(line):
                 last = line[min(start + EARLIER, len(line)) - 1]
-                found.update(line[start : bisect_right(line, last.first, key=_FIRST)])
+                found.update(line[start : bisect_right(line, succession(last), key=succession)])
         return found
 
     def strays(self, release: ReleaseLedger) -> list[ReleaseLedger]:
@@ -205,7 +203,7 @@ class Lineage:
         if self._layout == self.product.layout:
             return
         self._layout = self.product.layout
-        releases = sorted(self.product.releases.values(), key=lambda one: (one.first, one.key))
+        releases = sorted(self.product.releases.values(), key=lambda one: (succession(one), one.key))
         self._by_stage, self._by_version = defaultdict(list), defaultdict(list)
         self._used, self._bare = [], []
         for one in releases:

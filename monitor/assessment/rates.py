@@ -53,7 +53,7 @@ def rates_over_time(lineage: Lineage, release: ReleaseLedger) -> RatesOverTime |
     return RatesOverTime(
         edges=edges.tolist(),
         release=_series(lineage, release, edges),
-        baseline=baseline and _series(lineage, baseline, edges),
+        baseline=_series(lineage, baseline, edges) if baseline else None,
     )
 
 

@@ -44,6 +44,13 @@ class Timeline:
         """The time of the latest failure or exposure."""
         return float(self.end.max(initial=self.curve.latest))
 
+    @property
+    def complete_until(self) -> float:
+        """The latest exposure, or the latest count of failures if those come on another beat."""
+        last_count = float(self.end.max(initial=self.start))
+        is_pending = not self.with_exposure and 0 < self.curve.latest - last_count < self._report_span
+        return last_count if is_pending else self.curve.latest
+
     @cached_property
     def _report_span(self) -> float:
         """How long a time a report of failures typically covers: zero if each has a time of its own."""
@@ -56,7 +63,9 @@ class Timeline:
         They are those of `monitor.ledger.buckets`, moved back where a report would be cut.
         """
         if not (self.with_exposure or self._report_span):
-            narrowest = max(narrowest, self.gap)
+            # Failures that look single may be counted on the exposure's beat, so no period is shorter.
+            beat = self.gap or np.diff(self.reports, prepend=self.start).min(initial=until - self.start)
+            narrowest = max(narrowest, 1.9 * beat)
         lowest = math.floor(math.log2(max(narrowest, _NARROWEST)))
         highest = math.ceil(math.log2(max((latest - self.start) / (DEPTH - 1), _NARROWEST)))
         widths = 2.0 ** np.arange(lowest, max(lowest, highest) + 1)[:, None]
@@ -135,8 +144,8 @@ def timeline_of(faults: Resolved, timing: Timing, origin: float) -> Timeline:
     """A count with no `start` covers the time since the report before, where reports are regular."""
     rows, curve = faults.rows, timing.cautious
     begin, first, last = rows[:, START], rows[:, FIRST], rows[:, LAST]
-    used_at_once = curve.at(origin) > 0
-    start = origin - (timing.gap if used_at_once and timing.gap else _NARROWEST * used_at_once)
+    # A first report with no start lies at the origin, and speaks for the time before it.
+    start = origin - (timing.gap or _NARROWEST) if curve.at(origin) > 0 else origin
     reports = timing.reports[timing.reports > start]
 
     with_exposure = _on_reports(last, reports)
@@ -145,7 +154,7 @@ def timeline_of(faults: Resolved, timing: Timing, origin: float) -> Timeline:
         stamped = stamped[_among(first[stamped], reports)]
         begin = begin.copy()
         begin[stamped] = np.append(start, reports)[np.searchsorted(reports, first[stamped])]
-    elif cadence := _cadence(last):
+    elif cadence := _cadence(last, rows[:, COUNT].sum()):
         begin = np.where(begin == first, first - cadence, begin)
     fault = rows[:, FAULT].astype(np.intp)
     return Timeline(
@@ -166,11 +175,12 @@ def _among(times: Floats, reports: Floats) -> NDArray[np.bool_]:
     return np.asarray(reports[np.searchsorted(reports, times).clip(max=len(reports) - 1)] == times)
 
 
-def _cadence(times: Floats) -> float:
+def _cadence(times: Floats, failures: float) -> float:
     """The time between the latest reports of failures, if they come on a beat. Otherwise zero."""
     gaps = np.diff(np.unique(times)[-12:])
-    if len(gaps) < 5:
+    # A few times are no proof of a beat, unless each carries several failures.
+    if len(gaps) == 0 or (len(gaps) < 5 and failures < 3 * (len(gaps) + 1)):
         return 0.0
-    beat = float(np.sort(gaps)[1])
+    beat = float(np.sort(gaps)[len(gaps) // 5])
     beats = gaps / beat
     return beat if np.mean((np.abs(beats - beats.round()) < 0.05) & (beats > 0.5)) > _MOSTLY else 0.0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.reliability.comparison import Counts, dispersion_of
 from monitor.reliability.comparison.bets import start_weights
@@ -105,7 +106,7 @@ def failure_rate(
     )
 
 
-def _cuts(counts: Counts) -> Floats:
+def _cuts(counts: Counts) -> NDArray[np.intp]:
     """The edges to keep, so that every period has exposure. Failures with none join the next that has."""
     used = np.flatnonzero(counts.exposure > 0)
     first = min(used[0], np.flatnonzero(counts.pooled).min(initial=used[0]))

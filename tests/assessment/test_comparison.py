@@ -1,3 +1,7 @@
+import json
+import random
+from itertools import product
+
 import orjson
 import pytest
 
@@ -11,7 +15,7 @@ from monitor.ledger.ledger import Ledger
 from monitor.policy import Config
 from monitor.server.export import lines
 from tests.support.canary import BACKGROUND, SHIPPED, canary, compared, served, stable, times
-from tests.support.events import T0, event, exposure, failure, triage
+from tests.support.events import T0, event, exposure, failure, steady, triage
 from tests.support.judge import Live, unmet, valid
 from tests.support.streams import scrambled
 
@@ -49,6 +53,31 @@ def test_a_few_days_of_bare_counts_decide(factor, expected):
         "1.0", range(5, 8), 80_000, times(factor), **days
     )
     assert advice(events) == advice(events, compare="off", max_failure_rate=0.0047) == expected
+
+
+def test_counts_that_are_stamped_between_exposure_reports_give_the_right_rates():
+    def use_from(first, release):
+        counts = [failure(60 * minute + 30, "a", count=40, release=release) for minute in range(first, 60)]
+        return steady(60 - first, 10_000, first, release=release) + counts
+
+    found = compared(use_from(0, "0.9") + use_from(40, "1.0")).of()["comparison"]
+    assert found["outcome"] == "no_worse"
+    assert (found["rate"], found["baseline_rate"]) == pytest.approx((0.004, 0.004), rel=0.03)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(60))
+def test_any_ragged_input_gives_an_assessment_in_plain_json(seed):
+    rng, events = random.Random(seed), []
+    scale = rng.choice([0.001, 1, 60, 86_400])
+    for release, _ in product(("0.9", "1.0"), range(rng.choice([1, 2, 5, 20]))):
+        used, failed = (scale * rng.choice([rng.randrange(6), rng.uniform(0, 6)]) for _ in range(2))
+        amount, count = rng.choice([0, 1e-9, 1, 1000, 1e20]), rng.choice([1, 3, 1000])
+        events.append(exposure(rng.choice([None, used, used - scale]), used, amount, release=release))
+        events.append(failure(failed, rng.choice([None, "a", "b"]), count=count, release=release))
+    found = compared(events, baseline="0.9", max_failure_rate=0.01).of()
+    assert json.loads(json.dumps(found, allow_nan=False))["comparison"]["outcome"]
+    assert (found["advice"] == "ship") == (found["verdict"] == "ready")
 
 
 def test_a_new_fault_is_named_with_both_rates_and_listed_first():
@@ -392,6 +421,13 @@ def test_buckets_as_coarse_as_format_1_kept_them_are_compared_too(monkeypatch):
         loaded.fold(
             valid(served("0.9", range(80, 100), 15_000) + served("1.0", range(80, 100), 5000, rates)), 0
         )
-        product = loaded.products["shop"]
-        lineage = Lineage(product, Config({"compare": "require"}))
-        assert decide(lineage, product.releases["1.0", "default"], None)["advice"] == expected
+        shop = loaded.products["shop"]
+        lineage = Lineage(shop, Config({"compare": "require"}))
+        assert decide(lineage, shop.releases["1.0", "default"], None)["advice"] == expected
+
+
+def test_releases_that_begin_at_once_follow_each_other_by_number():
+    (entry,) = compared([one for name in ("1.9", "1.10", "1.11") for one in use(name, 0, 9)]).fleet.find(
+        "shop", "1.10"
+    )
+    assert [one.key.release for one in entry.lineage.earlier(entry.release)] == ["1.9"]

@@ -56,10 +56,9 @@ class Schedule:
 
     def times(self) -> list[float]:
         """When its exposure grew: at each report, or for a running total at even steps."""
-        if not self.continuous:
-            return np.unique(self._times).tolist()
         steps = np.linspace(0, self._exposures[-1], _RUNNING_STEPS + 1)[1:]
-        return np.unique(np.interp(steps, self._exposures, self._times)).tolist()
+        times = np.interp(steps, self._exposures, self._times) if self.continuous else self._times
+        return [float(time) for time in np.unique(times)]
 
     def closed(self, time: float) -> float:
         """`time`, or the end of the count that is open then: a count is known only once it has ended."""

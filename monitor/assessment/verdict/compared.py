@@ -136,11 +136,11 @@ def _settled_edges(release: Snapshot, baseline: Snapshot, lateness: float, cut: 
     A baseline that has been silent for longer than its reports take has ended, and is not waited for.
     """
     ours, theirs = release.timeline, baseline.timeline
-    until, narrowest = min(cut, ours.curve.latest), narrowest_period(release, lateness)
+    until, narrowest = min(cut, ours.complete_until), narrowest_period(release, lateness)
     if theirs.curve.latest > ours.start and not tests:
         # With narrower periods, the baseline would seem to be away between its own reports.
         narrowest = max(narrowest, theirs.gap)
         if ours.curve.latest - theirs.curve.latest <= lateness + 2 * theirs.gap:
-            until = min(until, theirs.curve.latest)
+            until = min(until, theirs.complete_until)
     latest = max(ours.latest, theirs.latest) if theirs.start < ours.latest else ours.latest
     return ours.edges(ours.last_edge(until), latest, narrowest)

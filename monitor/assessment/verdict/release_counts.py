@@ -51,7 +51,7 @@ def present_failure_rate(
 ) -> FailureRate:
     """Every failure counts that triage has not thrown out, accepted or not."""
     timeline = snapshot.timeline
-    until = timeline.last_edge(min(cut, timeline.curve.latest))
+    until = timeline.last_edge(min(cut, timeline.complete_until))
     edges = timeline.edges(until, timeline.latest, narrowest_period(snapshot, policy.lateness))
     shown = [dispersion_of(_own_counts(one, own_edges(one, policy.lateness))).pooled for one in forerunners]
     counts = _own_counts(snapshot, with_unsettled(edges, timeline.latest))

@@ -190,7 +190,7 @@ def _recent_windows(repeats: RepeatCounts, mtbf: float, faults: int) -> Iterator
     unsettled = repeats.after([repeats.settled])
     for spans, end in ((since_starts - unsettled, repeats.settled), (since_starts, repeats.end)):
         for span, start in zip(spans, starts.tolist(), strict=True):
-            yield np.bincount(repeats.fault, span, faults).round(6), end - max(start, 0.0)
+            yield np.bincount(repeats.fault, span, faults).astype(float).round(6), end - max(start, 0.0)
 
 
 def _faster(counts: ArrayLike, exposure: float, had: ArrayLike, old_exposure: float) -> Mask:

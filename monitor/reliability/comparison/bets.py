@@ -14,7 +14,6 @@ the dispersion counts a clump as one failure.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from monitor.reliability.history import Floats
 
@@ -22,7 +21,7 @@ from monitor.reliability.history import Floats
 _START_SCALE = 600.0
 
 
-def log_gains(factor: ArrayLike, own: Floats, theirs: Floats, odds: Floats, allowance: Floats) -> Floats:
+def log_gains(factor: Floats | float, own: Floats, theirs: Floats, odds: Floats, allowance: Floats) -> Floats:
     """What a bet wins in each period, as a logarithm. The arguments broadcast."""
     on_theirs = (1 + odds) / (1 + odds * factor)
     on_own = on_theirs * factor

@@ -39,7 +39,7 @@ class Counts:
         values = np.append(amounts, table)
         if not (np.isfinite(values).all() and (values >= 0).all() and seconds > 0):
             raise ValueError("exposure and failures must be finite and not negative, and seconds above 0")
-        return cls(seconds * np.arange(len(amounts) + 1), amounts, table)
+        return cls(np.linspace(0.0, seconds * len(amounts), len(amounts) + 1), amounts, table)
 
     @cached_property
     def pooled(self) -> Floats:

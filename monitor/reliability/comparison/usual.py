@@ -15,6 +15,7 @@ _OUTAGE = 1.5
 _SUSTAINED = np.ones(5)
 # The relative variation that is assumed, with the weight of two periods.
 _ASSUMED_VARIATION = 0.1
+_MOST_VARIATION = 3.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Usual:
     def lowest(self, elapsed: Floats) -> Floats:
         """How low the rate may well have been over `elapsed` seconds, in which swings average out."""
         variation = self.variation / np.sqrt(np.clip(elapsed / self.seconds, 1, 4))
-        chance = self.dispersion / max(self.failures, 1e-9)
+        chance = self.dispersion / max(self.failures, self.dispersion / 100)
         return np.asarray(self.rate * np.exp(-1.65 * np.sqrt(variation**2 + chance)))
 
 
@@ -60,7 +61,7 @@ def usual_of(baseline: Counts, dispersion: float) -> Usual:
         failures=float(failures[calm].sum()),
         exposure=float(exposure[calm].sum()),
         outage=outage,
-        variation=float(variation_of(failures[calm], exposure[calm], dispersion)),
+        variation=min(float(variation_of(failures[calm], exposure[calm], dispersion)), _MOST_VARIATION),
         seconds=float(np.average(seconds[calm], weights=exposure[calm])),
         dispersion=dispersion,
     )

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.reliability.comparison.bets import from_any_start, log_gains, mixture, start_weights
 from monitor.reliability.comparison.counts import Mask
@@ -104,7 +105,7 @@ def _new_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersi
 
 
 def _single_gains(
-    pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersion, rows: Floats
+    pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersion, rows: NDArray[np.intp]
 ) -> Floats:
     ours, theirs, clumping = own[rows], pairing.theirs[rows], dispersion.by_fault[rows, None]
     past = np.zeros((len(rows), 1))
