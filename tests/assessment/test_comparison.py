@@ -264,6 +264,14 @@ def test_the_guard_holds_a_release_that_is_shown_worse_than_a_shipped_one():
     assert (found["verdict"], found["advice"], "crash" in found["reason"]) == ("unknown", "stop", True)
 
 
+def test_the_guard_needs_only_a_few_hundred_requests_for_a_crash_in_a_tenth_of_them():
+    seconds = {"seconds": 2, "style": "single"}
+    events = served("0.9", range(10), 35, {}, **seconds) + served(
+        "1.0", range(15, 25), 35, {"gift": 0.1}, **seconds
+    )
+    assert Live([SHIPPED, *events], mtbf=5).of()["advice"] == "stop"
+
+
 @pytest.mark.parametrize("name", [None, "bug-{}"])
 def test_the_guard_leaves_faults_that_are_found_once_to_the_growth_criterion(name):
     found_once = [failure(3600 + 3 * n, name and name.format(n)) for n in range(200)]
