@@ -65,7 +65,7 @@ class Reply:
 def request(url, body=None, headers=None, method=None):
     try:
         with _DIRECT.open(
-            urllib.request.Request(url, body, headers or {}, method=method), timeout=60
+            urllib.request.Request(url, body, headers or {}, method=method), timeout=180
         ) as reply:
             return Reply(reply.status, reply.headers, reply.read())
     except urllib.error.HTTPError as error:
