@@ -14,11 +14,11 @@ from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.history import History
 from monitor.engine.partition import PartitionState
 from monitor.engine.recorder import Recorder
+from monitor.engine.relatives import new_archive
 from monitor.engine.unloader import Unloader
 from monitor.engine.watermark import Watermark
 from monitor.events import Event
 from monitor.events.release_key import ReleaseKey
-from monitor.ledger.archive import Archive
 from monitor.ledger.ledger import Ledger, Pieces
 from monitor.ledger.namesakes import Namesakes
 from monitor.ledger.product import NO_RELEASE, ProductLedger
@@ -74,7 +74,7 @@ class Fleet:
 
     def adopt(self, partition: int, pieces: Pieces, watermark: Watermark | None = None) -> None:
         """Take over a partition as its stored `pieces` have it. By default its input is always complete."""
-        ledger = Ledger.load(pieces, Archive(self.config))
+        ledger = Ledger.load(pieces, new_archive(self.config))
         state = PartitionState(partition, ledger, self.config, watermark or Watermark())
         self.install(state, self.restore_entries(state))
 

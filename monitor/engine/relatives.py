@@ -7,25 +7,36 @@ from __future__ import annotations
 
 import math
 
+from monitor.assessment.baseline import succession
 from monitor.assessment.lineage import EARLIER
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.archive import Archive
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.snapshot import STRAY_REACH
-from monitor.policy import Policy
+from monitor.policy import Config, Policy
 
 # Of versions that began this close together, the one that began later may count as the older.
 _TOGETHER = 600.0
+
+
+def new_archive(config: Config) -> Archive:
+    """An archive that sorts releases as `Lineage` does."""
+    return Archive(config, _rank)
+
+
+def _rank(key: ReleaseKey) -> str:
+    _, numbers = succession(ReleaseLedger(key))
+    return ".".join(f"{number:020}" for number in numbers)
 
 
 def unloaded_relatives(
     archive: Archive, release: ReleaseLedger, policy: Policy, shipped_at: float
 ) -> frozenset[str]:
     """The versions in `archive` that judging `release` may need. Its own first shipped at `shipped_at`."""
-    product, _, stage = release.key
+    product = release.key.product
     found = {
-        *archive.began_before(product, stage, release.first, EARLIER),
+        *archive.began_before(release, EARLIER),
         *archive.strays_since(product, release.first - STRAY_REACH),
         *archive.last_to_fail(product),
         *_last_shipped(archive, release, shipped_at, release.fact("unit") or policy.unit),

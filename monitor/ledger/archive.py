@@ -9,7 +9,7 @@ import logging
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import orjson
@@ -24,11 +24,11 @@ log = logging.getLogger(__name__)
 _SCHEMA = """
 CREATE TABLE pieces (product, release, stage, name, content, UNIQUE (product, release, stage, name));
 CREATE TABLE unloaded (
-    product, release, stage, first, last, shipped, arrived, failed, used, stray, unit,
+    product, release, stage, first, last, shipped, arrived, failed, used, stray, unit, rank,
     PRIMARY KEY (product, release, stage)
 ) WITHOUT ROWID;
 CREATE INDEX by_arrival ON unloaded (arrived);
-CREATE INDEX by_start ON unloaded (product, stage, first) WHERE used;
+CREATE INDEX by_start ON unloaded (product, stage, first, rank) WHERE used;
 CREATE INDEX by_end ON unloaded (product, last) WHERE used;
 CREATE INDEX by_shipping ON unloaded (product, shipped) WHERE shipped IS NOT NULL;
 CREATE INDEX strays ON unloaded (product, last) WHERE stray;
@@ -63,7 +63,9 @@ class Archive:
     No unloaded release shipped after the time `last_shipping`.
     """
 
-    def __init__(self, config: Config | None = None) -> None:
+    def __init__(self, config: Config | None = None, rank: Callable[[ReleaseKey], str] = str) -> None:
+        """`rank` sorts releases that began at the same time."""
+        self._rank = rank
         self.counts: Counter[str] = Counter()
         self.versions: Counter[str] = Counter()
         self.last_shipping = 0.0
@@ -129,10 +131,9 @@ class Archive:
         used = any(not wanted or source in wanted for source in facts["sources"])
         stray = facts["failed"] and not used and not facts["retired"]
         first = math.inf if facts["first"] is None else facts["first"]
-        row = (*key, first, facts["last"], facts["shipped"], facts["arrived"], facts["failed"], used, stray)
-        self._change_index(
-            key, "INSERT INTO unloaded VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, unit), 1
-        )
+        times = (first, facts["last"], facts["shipped"], facts["arrived"])
+        row = (*key, *times, facts["failed"], used, stray, unit, self._rank(key))
+        self._change_index(key, f"INSERT INTO unloaded VALUES ({', '.join('?' * len(row))})", row, 1)
         self.last_shipping = max(self.last_shipping, facts["shipped"] or 0.0)
 
     def remove(self, key: ReleaseKey) -> None:
@@ -166,10 +167,13 @@ class Archive:
         conditions = ["TRUE", *(f"{column} = ?" for column in given)]
         return self._select(f"WHERE {' AND '.join(conditions)}", *given.values())
 
-    def began_before(self, product: str, stage: str, time: float, most: int) -> list[ReleaseKey]:
-        """The last `most` releases with exposure that began in `stage` before `time`."""
-        where = "WHERE used AND product = ? AND stage = ? AND first < ? ORDER BY first DESC, release DESC"
-        return self._select(f"INDEXED BY by_start {where} LIMIT ?", product, stage, time, most)
+    def began_before(self, release: ReleaseLedger, most: int) -> list[ReleaseKey]:
+        """The last `most` releases with exposure that began before `release`, in its stage."""
+        product, _, stage = release.key
+        where = "WHERE used AND product = ? AND stage = ? AND (first, rank) < (?, ?)"
+        order = "ORDER BY first DESC, rank DESC, release DESC LIMIT ?"
+        values = (product, stage, release.first, self._rank(release.key), most)
+        return self._select(f"INDEXED BY by_start {where} {order}", *values)
 
     def still_running(self, product: str, time: float, begun_by: float) -> list[ReleaseKey]:
         """The releases with exposure that lasted until `time`, of versions that had `begun_by` then."""

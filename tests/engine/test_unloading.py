@@ -80,6 +80,13 @@ def test_an_alert_about_an_unloaded_release_holds_no_other():
     assert live.send([alert | {"release": "never-seen"}]).verdict != "ready"
 
 
+def test_of_releases_that_began_together_the_earlier_numbers_are_loaded_back():
+    live = Stored([exposure(0, 60, 1, release=f"1.{number}") for number in range(13)]).tidy(40 * DAY)
+    [entry] = live.fleet.find(release="1.11")
+    assert [one.key.release for one in entry.lineage.earlier(entry.release)] == ["1.8", "1.9", "1.10"]
+    assert len(live.in_memory) == 4
+
+
 def test_triage_reaches_a_release_that_is_unloaded():
     live = Stored([*steady(60, 100), failure(5, "a"), retire()])
     assert live.verdict == "ready"

@@ -17,9 +17,9 @@ import orjson
 from monitor.engine import journal
 from monitor.engine.fleet import Fleet
 from monitor.engine.partition import AssessmentTable, PartitionState
+from monitor.engine.relatives import new_archive
 from monitor.engine.watermark import split_by_effect
 from monitor.events import Event
-from monitor.ledger.archive import Archive
 from monitor.ledger.ledger import Ledger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
@@ -71,7 +71,7 @@ class JournalPartition:
         self._released: deque[_Waiting] = deque()
         self._fragments: dict[str, tuple[float, dict[int, bytes]]] = {}
         self._stored: dict[str, bytes | None] = dict.fromkeys((_PROGRESS, _WAITING, _FRAGMENTS))
-        ledger = Ledger.load(self._set_own_aside(pieces), Archive(fleet.config))
+        ledger = Ledger.load(self._set_own_aside(pieces), new_archive(fleet.config))
         self.progress = self._restore_own(layout)
         self.watermark = InputWatermark(self.source, self.progress, view)
         self._state = PartitionState(number, ledger, fleet.config, self.watermark, table)
