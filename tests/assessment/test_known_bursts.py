@@ -60,7 +60,7 @@ def test_the_policy_states_bursts_outright():
     assert "faults come singly, says the policy" in singly["reason"]
     stated = Live(NEW, burst=10).of()
     assert stated["verdict"] == "not_ready"
-    assert "bursts of 10, as the policy says, which adds" in stated["reason"]
+    assert "bursts of 10 faults, as the policy says, which adds" in stated["reason"]
 
 
 def test_bursts_of_another_stage_or_a_later_release_are_not_learned():

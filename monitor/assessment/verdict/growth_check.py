@@ -18,6 +18,7 @@ _FEW_FAULTS = 10
 
 
 def mtbf_check(conditions: Conditions) -> Check:
+    """Whether the default rule is met, on what, and if not, how much more use it needs."""
     watch, goal, total = conditions.watch, conditions.goal, conditions.snapshot.exposure.total
     if goal.mtbf is None:
         return Check(name="mtbf", met=None, reason="No target is set.")
@@ -68,14 +69,20 @@ def _bursts_assumed(conditions: Conditions, watch: Watch) -> str:
     elif watch.burst_shown_by is not None:
         source = f"learned from {quoted(watch.burst_shown_by)}"
     else:
-        source = "learned from its own"
-    assumed = f"it allows for bursts of {number(float(f'{watch.burst:.2g}'))}, {source}"
-    cost = watch.due_with(watch.burst) - watch.due_with(1)
-    if not 0 < cost < math.inf:
-        return f"{assumed}, at no cost in waiting"
-    return (
-        f"{assumed}, which {'added' if watch.met else 'adds'} {about(cost, conditions.goal.unit)} to the wait"
-    )
+        source = "learned from its own past"
+    size = number(float(f"{watch.burst:.2g}"))
+    return f"it allows for bursts of {size} faults, {source}{_cost_of_bursts(conditions, watch)}"
+
+
+def _cost_of_bursts(conditions: Conditions, watch: Watch) -> str:
+    """How much later the rule is met than it would be with single faults."""
+    due = watch.spans[-1][0] if watch.met else conditions.history.exposure + _least_wait(conditions, watch)
+    cost = due - watch.due_with(1)
+    if not math.isfinite(cost):
+        return ""
+    if cost <= 0:
+        return ", at no cost in waiting"
+    return f", which {'added' if watch.met else 'adds'} {about(cost, conditions.goal.unit)} to the wait"
 
 
 def _least_wait(conditions: Conditions, watch: Watch) -> float:

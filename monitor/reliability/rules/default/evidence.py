@@ -131,6 +131,7 @@ def _log_total(trend: Floats, reserve: Floats, unstaked: Floats) -> Floats:
 def _trend_bets(ages: Floats, rates: Floats) -> Floats:
     """Bets on the present rate, extrapolated from weighted rates centred on 1/2, 2/3 and 4/5 of the age.
 
+    The last step is carried on, less a share of the one before, so a fall that steepens is followed closely.
     The older a release, the slower its rate falls: it is backed sooner, with smaller bets.
     """
     oldest, older, newest = np.log(rates)

@@ -73,7 +73,7 @@ class Watch:
     def due_with(self, burst: float) -> float:
         """The exposure at which the present evidence meets the rule if bursts have that mean size.
 
-        One in the future supposes no new fault. `due_with(burst) - due_with(1)` is what bursts cost.
+        One in the future supposes no new fault. What bursts cost is the wait beyond `due_with(1)`.
         """
         now, bursts = self._state, KnownBursts(size=burst)
         for later in self._quiet_futures():
