@@ -117,7 +117,13 @@ def comes_to(worker, events, **query):
     try:
         eventually(agrees, 120)
     except AssertionError:
-        assert seen[0] == wanted
+        found = seen[0] or {}
+        differing = {
+            key: (found.get(key), wanted.get(key))
+            for key in found | wanted
+            if found.get(key) != wanted.get(key)
+        }
+        assert not differing, f"answered, and wanted: {differing}"
 
 
 def release(worker, verdict=None, reason="", **query):
