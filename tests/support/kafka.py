@@ -25,8 +25,9 @@ from tests.support.monitor import ROOT, eventually, free_port
 
 VERSION = "4.2.0"
 USER, PASSWORD, SCOPE = "relmon", "correct-horse-battery", "kafka"
-# The quick compiler alone halves the time to start.
+# The quick compiler alone, and no checks of the bytecode, more than halve the time to start.
 JAVA = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+JAVA += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
 _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>relmon</groupId><artifactId>broker</artifactId><version>0</version>
@@ -92,116 +93,10 @@ def unique(prefix):
     return f"{prefix}-{uuid.uuid4().hex[:8]}"
 
 
-class Broker:
-    """One broker with its data in `folder`. As a context manager it starts, and is killed.
+class Client:
+    """What tests do to the brokers at `address`. A new topic gets `replicas`."""
 
-    With `secure`, `addresses` also has the listeners TLS, MTLS, SASL and SASLTLS, for USER and PASSWORD,
-    or an unsigned JWT with SCOPE. `folder` then holds ca.pem, client.pem and client.key,
-    which is locked with PASSWORD.
-    """
-
-    def __init__(self, folder, secure=False):
-        self.folder = Path(folder)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
-        if secure:
-            protocols |= {"TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_PLAINTEXT", "SASLTLS": "SASL_SSL"}
-        ports = set()
-        while len(ports) < len(protocols):
-            ports.add(free_port())
-        self.addresses = {name: f"127.0.0.1:{port}" for name, port in zip(protocols, ports, strict=True)}
-        self.address = self.addresses["PLAINTEXT"]
-        self.process = None
-        properties = _PROPERTIES | {
-            "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
-            "listeners": ",".join(f"{name}://{address}" for name, address in self.addresses.items()),
-            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
-            "log.dirs": self.folder / "data",
-        }
-        properties |= self._security() if secure else {}
-        self._properties = self.folder / "server.properties"
-        self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
-        self._java = [*JAVA, "-cp", f"{_libraries()}/*"]
-        cluster = base64.urlsafe_b64encode(b"relmon-test-0001").decode().rstrip("=")
-        command = [*self._java, "kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._properties]
-        for bits in (256, 512) if secure else ():
-            command += ["--add-scram", f"SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]"]
-        done = subprocess.run(command, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"Kafka does not run:\n{done.stdout}{done.stderr[-2000:]}\n{_INSTALL}")
-
-    def _security(self):
-        def certify(name, *options):
-            new = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2 -subj /CN={name}".split()
-            command = ["openssl", *new, "-keyout", f"{name}.key", "-out", f"{name}.pem", *options]
-            subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
-
-        signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-        certify("ca", "-nodes", "-addext", "keyUsage=keyCertSign")
-        certify("broker", "-nodes", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
-        certify("client", "-passout", f"pass:{PASSWORD}", *signed)
-        store = self.folder / "keystore.pem"
-        store.write_text((self.folder / "broker.key").read_text() + (self.folder / "broker.pem").read_text())
-        module = "org.apache.kafka.common.security"
-        logins = {
-            "plain": f'{module}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
-            "scram-sha-256": f"{module}.scram.ScramLoginModule required;",
-            "scram-sha-512": f"{module}.scram.ScramLoginModule required;",
-            "oauthbearer": f"{module}.oauthbearer.OAuthBearerLoginModule required "
-            f'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="{SCOPE}";',
-        }
-        return {
-            "ssl.keystore.type": "PEM",
-            "ssl.keystore.location": store,
-            "ssl.truststore.type": "PEM",
-            "ssl.truststore.location": self.folder / "ca.pem",
-            "listener.name.mtls.ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": ",".join(logins).upper(),
-            # A connection is closed when its token expires.
-            "listener.name.sasltls.oauthbearer.connections.max.reauth.ms": 3_600_000,
-        } | {
-            f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
-            for listener in ("sasl", "sasltls")
-            for mechanism, login in logins.items()
-        }
-
-    def start(self):
-        log = self.folder / "log"
-        with log.open("wb") as output:
-            # A session of its own keeps Ctrl-C from stopping it before its clients.
-            self.process = subprocess.Popen(
-                [*self._java, "kafka.Kafka", self._properties],
-                stdout=output,
-                stderr=output,
-                start_new_session=True,
-            )
-
-        def is_up():
-            assert self.process.poll() is None, log.read_text()[-4000:]
-            return "Kafka Server started" in log.read_text()
-
-        eventually(is_up, 180, "the broker's start")
-        return self
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait(120)
-
-    def restart(self):
-        self.stop()
-        self.start()
-
-    def __enter__(self):
-        try:
-            return self.start()
-        except BaseException:
-            self.__exit__()
-            raise
-
-    def __exit__(self, *_):
-        if self.process:
-            self.process.kill()
-            self.process.wait()
+    address, replicas = None, 1
 
     def admin(self, action):
         """The result of `await action(client)`, on an AIOKafkaAdminClient."""
@@ -222,7 +117,7 @@ class Broker:
     def create_topic(self, topic=None, partitions=1, config=None):
         """Create a topic, by default under a new name, and return its name."""
         topic = topic or unique("events")
-        new = NewTopic(topic, partitions, 1, topic_configs=config)
+        new = NewTopic(topic, partitions, self.replicas, topic_configs=config)
         [(_, code, *problem)] = self.admin(lambda client: client.create_topics([new])).topic_errors
         assert code == 0, problem
         eventually(lambda: self.partitions(topic) == partitions)
@@ -266,6 +161,16 @@ class Broker:
 
         asyncio.run(write())
 
+    def end_offsets(self, topic):
+        partitions = [TopicPartition(topic, number) for number in range(self.partitions(topic))]
+
+        async def ask():
+            async with AIOKafkaConsumer(bootstrap_servers=self.address) as consumer:
+                return await consumer.end_offsets(partitions)
+
+        ends = asyncio.run(ask())
+        return [ends[partition] for partition in partitions]
+
     def consume(self, topic):
         """Every record that a topic holds now."""
         partitions = [TopicPartition(topic, number) for number in range(self.partitions(topic))]
@@ -282,6 +187,135 @@ class Broker:
             return records
 
         return asyncio.run(read()) if partitions else []
+
+
+class Broker(Client):
+    """One broker with its data in `folder`. As a context manager it starts, and is killed.
+
+    With `secure`, `addresses` also has the listeners TLS, MTLS, SASL and SASLTLS, for USER and PASSWORD,
+    or an unsigned JWT with SCOPE. `folder` then holds ca.pem, client.pem and client.key,
+    which is locked with PASSWORD.
+    """
+
+    def __init__(self, folder, secure=False):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
+        if secure:
+            protocols |= {"TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_PLAINTEXT", "SASLTLS": "SASL_SSL"}
+        ports = set()
+        while len(ports) < len(protocols):
+            ports.add(free_port())
+        self.addresses = {name: f"127.0.0.1:{port}" for name, port in zip(protocols, ports, strict=True)}
+        self.address = self.addresses["PLAINTEXT"]
+        self.process, self._secure = None, secure
+        properties = _PROPERTIES | {
+            "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
+            "listeners": ",".join(f"{name}://{address}" for name, address in self.addresses.items()),
+            "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
+            "log.dirs": self.folder / "data",
+        }
+        properties |= self._security() if secure else {}
+        self._properties = self.folder / "server.properties"
+        self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
+        self._java = [
+            *JAVA,
+            "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.storage=warn",
+            "-cp",
+            f"{_libraries()}/*",
+        ]
+
+    def configure(self, properties):
+        """Set more properties, for the next start."""
+        with self._properties.open("a") as file:
+            file.writelines(f"{name}={value}\n" for name, value in properties.items())
+
+    def format(self):
+        cluster = base64.urlsafe_b64encode(b"relmon-test-0001").decode().rstrip("=")
+        command = [*self._java, "kafka.tools.StorageTool", "format", "-t", cluster, "-c", self._properties]
+        for bits in (256, 512) if self._secure else ():
+            command += ["--add-scram", f"SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]"]
+        done = subprocess.run(command, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"Kafka does not run:\n{done.stdout}{done.stderr[-2000:]}\n{_INSTALL}")
+
+    def _security(self):
+        def certify(name, *options):
+            new = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2 -subj /CN={name}".split()
+            command = ["openssl", *new, "-keyout", f"{name}.key", "-out", f"{name}.pem", *options]
+            subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+
+        signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
+        certify("ca", "-nodes", "-addext", "keyUsage=keyCertSign")
+        certify("broker", "-nodes", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
+        certify("client", "-passout", f"pass:{PASSWORD}", *signed)
+        store = self.folder / "keystore.pem"
+        store.write_text((self.folder / "broker.key").read_text() + (self.folder / "broker.pem").read_text())
+        module = "org.apache.kafka.common.security"
+        logins = {
+            "plain": f'{module}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
+            "scram-sha-256": f"{module}.scram.ScramLoginModule required;",
+            "scram-sha-512": f"{module}.scram.ScramLoginModule required;",
+            "oauthbearer": f"{module}.oauthbearer.OAuthBearerLoginModule required "
+            f'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="{SCOPE}";',
+        }
+        return {
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": store,
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.folder / "ca.pem",
+            "listener.name.mtls.ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": ",".join(logins).upper(),
+            # A connection is closed when its token expires.
+            "listener.name.sasltls.oauthbearer.connections.max.reauth.ms": 3_600_000,
+        } | {
+            f"listener.name.{listener}.{mechanism}.sasl.jaas.config": login
+            for listener in ("sasl", "sasltls")
+            for mechanism, login in logins.items()
+        }
+
+    def start(self, wait=True):
+        if not (self.folder / "data").exists():
+            self.format()
+        with (self.folder / "log").open("wb") as output:
+            # A session of its own keeps Ctrl-C from stopping it before its clients.
+            self.process = subprocess.Popen(
+                [*self._java, "kafka.Kafka", self._properties],
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        if wait:
+            eventually(self.is_up, 180, "the broker's start")
+        return self
+
+    def is_up(self):
+        log = (self.folder / "log").read_text()
+        assert self.process.poll() is None, log[-4000:]
+        return "Kafka Server started" in log
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(120)
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __exit__(self, *_):
+        if self.process:
+            self.kill()
 
 
 def _run_beside_broker(command):

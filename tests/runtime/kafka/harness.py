@@ -1,10 +1,9 @@
-"""A seeded run of faults against a group of workers, while events with no ids keep coming.
+"""A seeded run of faults against a group of workers on three brokers, while events with no ids keep coming.
 
-Totals and verdicts must come to what `analyze` gives for the events sent. On the way, releases are laid as
-traps: a critical failure in one partition, then ample exposure in another. None may ever be shown ready.
+Totals, verdicts and advice must come to what `analyze` gives for the events sent. On the way, each worker's
+metrics are watched, and none of the traps of traffic.py may ever be shown ready or advised to ship.
 """
 
-import asyncio
 import random
 import re
 import shutil
@@ -12,25 +11,26 @@ import signal
 import threading
 import time
 from collections import Counter
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 
-import orjson
-from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
 
 from monitor.runtime.kafka.client.cluster import quieten_libraries
-from tests.runtime.kafka.workers import PARTITIONS, Group, comes_to, frozen
-from tests.support.events import exposure, failure
+from tests.runtime.kafka.traffic import POLICY, PRODUCTS, Traffic, decided
+from tests.runtime.kafka.workers import PARTITIONS, Group, frozen
+from tests.support.kafka_cluster import BROKER_SESSION
 from tests.support.monitor import ROOT, eventually
 
-PRODUCTS = [f"product-{n}" for n in range(8)]
-_SESSION = 3.0
-_READY = re.compile(r'^relmon_release_ready\{.*?product="(.*?)".*?release="(.*?)".*\} (\S+)$', re.MULTILINE)
-# The changelog is compacted as fast as the broker can, all through the run.
+_SESSION = 2.0
+_SHIP = re.compile(r'^relmon_release_(?:ready\{|advice\{(?=[^\n]*advice="ship"))(.*)\} (\S+)$', re.MULTILINE)
+_NAMES = re.compile(r'product="(.*?)".*?release="(.*?)"')
+# The changelog is compacted every few seconds, all through the run.
 _COMPACTED = {
     "cleanup.policy": "compact,delete",
     "retention.ms": "-1",
-    "segment.ms": "1000",
+    "segment.ms": "3000",
     "delete.retention.ms": "100",
     "min.cleanable.dirty.ratio": "0.01",
 }
@@ -49,15 +49,25 @@ signal.signal(signal.SIGUSR1, stop_agents)
 
 @dataclass
 class Outcome:
+    """`shipped` has every release that was ever shown ready or advised to ship."""
+
     faults: Counter = field(default_factory=Counter)
-    events: list = field(default_factory=list)
+    events: int = 0
     traps: int = 0
     looks: int = 0
-    false_ready: set = field(default_factory=set)
+    shipped: set = field(default_factory=set)
+
+    @property
+    def false_ships(self):
+        return {key for key in self.shipped if key[1].startswith("trap")}
+
+    @property
+    def sound_canaries_shipped(self):
+        return sum(release == "sound" for _, release in self.shipped)
 
 
 def exported(worker, timeout=30):
-    """For each release in a worker's metrics, whether it is ready."""
+    """For each release in a worker's metrics, whether it is ready or advised to ship."""
     connection = HTTPConnection("127.0.0.1", worker.port, timeout=timeout)
     try:
         connection.request("GET", "/metrics")
@@ -66,11 +76,18 @@ def exported(worker, timeout=30):
         raise ConnectionError(error) from None
     finally:
         connection.close()
-    return {(product, release): float(value) == 1 for product, release, value in _READY.findall(text)}
+    releases = {}
+    for labels, value in _SHIP.findall(text):
+        key = _NAMES.search(labels).groups()
+        releases[key] = releases.get(key, False) or float(value) == 1
+    return releases
 
 
 class Harness:
-    """Each method named in FAULTS does some harm, and leaves at least two workers running."""
+    """Each method named in FAULTS does some harm, and leaves at least two workers running.
+
+    A broker that was stopped starts again meanwhile, so the next faults meet a cluster that is still healing.
+    """
 
     FAULTS = (
         "kill",
@@ -79,6 +96,11 @@ class Harness:
         "join_or_leave",
         "kill_all",
         "wipe_folder",
+        "kill_journal_leader",
+        "kill_input_leader",
+        "kill_coordinator",
+        "kill_controller",
+        "freeze_leader",
         "restart_broker",
         "transactions",
         "add_partition",
@@ -89,111 +111,92 @@ class Harness:
         "burst",
     )
 
-    def __init__(self, broker, folder, seed, say=lambda text: None):
+    def __init__(self, cluster, folder, seed, say=lambda text: None):
         (folder / "sitecustomize.py").write_text(_SITECUSTOMIZE)
         quieten_libraries()
-        self.broker, self.say = broker, say
-        self.group = Group(broker, folder, 3, env={"PYTHONPATH": f"{ROOT}:{folder}"})
-        broker.create_topic(self.group.changelog, PARTITIONS, _COMPACTED)
+        self.cluster, self.say = cluster, say
+        env = {"PYTHONPATH": f"{ROOT}:{folder}", "RELMON_KAFKA_SESSION_TIMEOUT": str(_SESSION)}
+        self.group = Group(cluster, folder, 3, POLICY, env)
+        cluster.create_topic(self.group.changelog, PARTITIONS, _COMPACTED)
+        self.traffic = Traffic(cluster.address, self.group.topic, 3, seed)
         self.random, self.outcome = random.Random(seed), Outcome()
         self.workers = [self.group.worker() for _ in range(3)]
         self.live = self.workers[:2]
-        self.partitions = 3
-        self._seed = seed
-        self._feeding, self._looking = threading.Event(), threading.Event()
 
-    def run(self, faults, check_every=10):
-        """Every kind of fault comes once before any comes again."""
-        rounds = range(faults // len(self.FAULTS) + 1)
-        plan = [name for _ in rounds for name in self.random.sample(self.FAULTS, len(self.FAULTS))][:faults]
-        with self.group:
+    def plan(self, count):
+        """So many faults. Every kind comes once before any comes again."""
+        rounds = range(count // len(self.FAULTS) + 1)
+        return [name for _ in rounds for name in self.random.sample(self.FAULTS, len(self.FAULTS))][:count]
+
+    def run(self, faults, check_every=20):
+        with self.group, self._watching():
             self._start(self.live)
-            self._looking.set()
-            lookers = [self._thread(self._look, worker) for worker in self.workers]
-            try:
-                for first in range(0, faults, check_every):
-                    self._suffer(plan[first : first + check_every])
-                    comes_to(self.live[0], self.outcome.events)
-                    self.say(f"exact after {self.outcome.faults.total()} faults")
-            finally:
-                self._looking.clear()
-        for looker in lookers:
-            looker.join()
+            for first in range(0, len(faults), check_every):
+                with self.traffic.streaming():
+                    for name in faults[first : first + check_every]:
+                        self.say(f"{self.outcome.faults.total() + 1}/{len(faults)} {name}")
+                        self._suffer(name)
+                self._check_exactness()
         return self.outcome
 
-    def _suffer(self, faults):
-        self._feeding.set()
-        feeder = self._thread(lambda: asyncio.run(self._feed()))
-        try:
-            for name in faults:
-                time.sleep(self.random.uniform(0.1, 0.8))
-                self.say(name)
-                getattr(self, name)()
-                self.outcome.faults[name] += 1
-                eventually(self._is_settled, 180, f"one exporter for each release after {name}")
-        finally:
-            self._feeding.clear()
-        feeder.join()
+    def _suffer(self, name):
+        time.sleep(self.random.uniform(0, 0.3))
+        getattr(self, name)()
+        self.outcome.faults[name] += 1
+        eventually(self._is_settled, 180, f"one exporter for each release, and a verdict, after {name}")
+
+    def _check_exactness(self):
+        wanted, found = self.traffic.expected(), {}
+
+        def agrees():
+            found.clear()
+            found.update(decided(self.live[0].releases()))
+            return found == wanted
+
+        with suppress(AssertionError):
+            eventually(agrees, 120)
+        wrong = [
+            (key, found.get(key), wanted.get(key))
+            for key in wanted | found
+            if found.get(key) != wanted.get(key)
+        ]
+        assert not wrong, f"{len(wrong)} releases differ; the first, as found and as wanted: {wrong[0]}"
+        outcome = self.outcome
+        outcome.events, outcome.traps = self.traffic.events, self.traffic.traps
+        self.say(f"exact after {outcome.events:,} events; traps shipped: {len(outcome.false_ships)}")
 
     def _is_settled(self):
+        """The latest sound canary is shipped, so the trap that came with it has been judged in earnest."""
         for worker in self.live:
             assert worker.process.poll() is None, f"a worker exited:\n{worker.log[-3000:]}"
+        if (f"canary-{self.traffic.traps // 2 - 1}", "sound") not in self.outcome.shipped:
+            return False
         if any(worker.get("/readyz").status != 200 for worker in self.live):
             return False
         self.live[0].releases(release="none")
         exporters = Counter(key for worker in self.live for key in exported(worker))
         return set(exporters.values()) == {1} and all((product, "1.0") in exporters for product in PRODUCTS)
 
-    def _thread(self, target, *arguments):
-        thread = threading.Thread(target=target, args=arguments, daemon=True)
-        thread.start()
-        return thread
+    @contextmanager
+    def _watching(self):
+        stopped = threading.Event()
 
-    def _look(self, worker):
-        while self._looking.is_set():
-            try:
-                releases = exported(worker)
-            except OSError:
-                releases = {}
-            traps = {key: ready for key, ready in releases.items() if key[1].startswith("trap")}
-            self.outcome.looks += len(traps)
-            self.outcome.false_ready |= {key for key, ready in traps.items() if ready}
-            time.sleep(0.1)
+        def watch(worker):
+            while not stopped.wait(0.1):
+                with suppress(OSError):
+                    releases = exported(worker)
+                    self.outcome.looks += sum(release.startswith("trap") for _, release in releases)
+                    self.outcome.shipped.update([key for key, ships in releases.items() if ships])
 
-    def _some_events(self, chance, count):
-        """Half of the products keep finding faults, and half become ready."""
-        events = []
-        for _ in range(count):
-            number, at = chance.randrange(len(PRODUCTS)), chance.randrange(3600)
-            if chance.random() < (0.5 if number % 2 else 0.002):
-                events.append(failure(at, f"fault-{chance.randrange(40)}", product=PRODUCTS[number]))
-            else:
-                events.append(exposure(at, at + 1, chance.randrange(1, 9), product=PRODUCTS[number]))
-        return events
-
-    async def _feed(self):
-        chance = random.Random(f"{self._seed} {self.outcome.faults.total()}")
-        options = {"bootstrap_servers": self.broker.address, "request_timeout_ms": 300_000}
-        async with AIOKafkaProducer(**options, enable_idempotence=True, metadata_max_age_ms=1000) as producer:
-            while self._feeding.is_set():
-                events = self._some_events(chance, 20)
-                sent = [await producer.send(self.group.topic, orjson.dumps(event)) for event in events]
-                await asyncio.gather(*sent, asyncio.sleep(0.1))
-                self.outcome.events.extend(events)
-
-    def _send(self, events, **options):
-        self.group.produce(events, **options)
-        self.outcome.events.extend(events)
-
-    def _lay_traps(self):
-        names = [
-            {"product": product, "release": f"trap-{self.outcome.traps + n}"}
-            for n, product in enumerate(self.random.sample(PRODUCTS, 2))
-        ]
-        self.outcome.traps += len(names)
-        first, second = self.random.sample(range(self.partitions), 2)
-        self._send([failure(30, "crash", severity="critical", **name) for name in names], partition=first)
-        self._send([exposure(0, 60, 100_000, **name) for name in names], partition=second)
+        watchers = [threading.Thread(target=watch, args=[worker], daemon=True) for worker in self.workers]
+        for watcher in watchers:
+            watcher.start()
+        try:
+            yield
+        finally:
+            stopped.set()
+            for watcher in watchers:
+                watcher.join()
 
     def _start(self, workers):
         for worker in workers:
@@ -204,7 +207,7 @@ class Harness:
     def _down(self, workers, meanwhile=lambda: None):
         for worker in workers:
             worker.kill()
-        self._lay_traps()
+        self.traffic.lay_traps()
         meanwhile()
         self._start(workers)
 
@@ -225,66 +228,114 @@ class Harness:
 
     def freeze(self):
         with frozen(self.random.choice(self.live), children=self.random.random() < 0.7):
-            self._lay_traps()
-            time.sleep(_SESSION + self.random.uniform(0.5, 5))
+            self.traffic.lay_traps()
+            time.sleep(_SESSION + self.random.uniform(0.5, 4))
 
     def join_or_leave(self):
-        self._lay_traps()
+        self.traffic.lay_traps()
         if spare := [worker for worker in self.workers if worker not in self.live]:
             self.live += spare
             self._start(spare)
         else:
             assert self.live.pop(self.random.randrange(3)).stop() == 0
 
+    def _leader_of(self, topic):
+        """Of one of its partitions. One broker fails at a time, which is what three replicas can bear."""
+        self.cluster.wait_until_whole()
+        leaders = eventually(
+            lambda: [one["leader"] for one in self.cluster.replicas_of()[topic] if one["leader"] > 0]
+        )
+        return self.cluster.brokers[self.random.choice(leaders)]
+
+    def _kill_broker(self, broker):
+        """With traps on their way through it, and more while it is down."""
+        self.traffic.lay_traps()
+        time.sleep(self.random.uniform(0, 0.2))
+        broker.kill()
+        broker.start(wait=False)
+        self.traffic.lay_traps()
+
+    def kill_journal_leader(self):
+        self._kill_broker(self._leader_of(self.random.choice([self.group.journal, self.group.changelog])))
+
+    def kill_input_leader(self):
+        self._kill_broker(self._leader_of(self.group.topic))
+
+    def kill_coordinator(self):
+        self._kill_broker(self._leader_of("__consumer_offsets"))
+
+    def kill_controller(self):
+        self.cluster.wait_until_whole()
+        self._kill_broker(self.cluster.controller())
+
+    def freeze_leader(self):
+        """It wakes as a leader that has been replaced, and does not know it yet."""
+        broker = self._leader_of(self.random.choice([self.group.topic, self.group.journal]))
+        self.traffic.lay_traps()
+        with frozen(broker):
+            time.sleep(BROKER_SESSION + self.random.uniform(0.5, 1.5))
+        self.traffic.lay_traps()
+
     def restart_broker(self):
-        self._lay_traps()
-        self.broker.restart()
+        broker = self._leader_of(self.group.journal)
+        self.traffic.lay_traps()
+        broker.stop()
+        broker.start(wait=False)
+        self.traffic.lay_traps()
 
     def transactions(self):
-        self.group.produce(self._some_events(self.random, 200), commit=False)
-        self._send(self._some_events(self.random, 200), commit=True)
+        self.traffic.send_in_transactions()
+        self.traffic.lay_traps()
 
     def add_partition(self):
-        self.partitions += 1
-        self.broker.add_partitions(self.group.topic, self.partitions)
-        self._send(self._some_events(self.random, 100), partition=self.partitions - 1)
-        self._lay_traps()
+        # Kafka places a new partition only on brokers that are up.
+        self.cluster.wait_until_whole()
+        self.cluster.add_partitions(self.group.topic, self.traffic.partitions + 1)
+        self.traffic.use_new_partition()
+        self.traffic.lay_traps()
+
+    def _tamper(self, harm):
+        """With every worker down, and no leader about to change under the tools that do it."""
+        self.cluster.wait_until_whole()
+        self._down(self.live, lambda: eventually(lambda: _has_worked(harm), 180, "the tampering"))
 
     def empty_changelog(self):
         """One partition is emptied, and another loses its beginning."""
+        emptied, trimmed = self.random.sample(range(PARTITIONS), 2)
 
         def trim():
-            emptied, trimmed = self.random.sample(range(PARTITIONS), 2)
-            self.broker.trim(self.group.changelog, emptied)
-            left = [one for one in self.broker.consume(self.group.changelog) if one.partition == trimmed]
-            self.broker.trim(self.group.changelog, trimmed, left[-1].offset if left else -1)
+            self.cluster.trim(self.group.changelog, emptied)
+            end = self.cluster.end_offsets(self.group.changelog)[trimmed]
+            self.cluster.trim(self.group.changelog, trimmed, max(end - 1, 0))
 
-        self._down(self.live, trim)
+        self._tamper(trim)
 
     def offsets_beyond_the_end(self):
         def commit():
-            self.group.set_offsets(self.group.name, self.group.journal, [10**9] * PARTITIONS)
-            self.group.set_offsets(f"{self.group.name}-intake", self.group.topic, [10**9] * self.partitions)
+            group, beyond = self.group, [10**9]
+            group.set_offsets(group.name, group.journal, beyond * PARTITIONS)
+            group.set_offsets(f"{group.name}-intake", group.topic, beyond * self.traffic.partitions)
 
-        self._down(self.live, commit)
+        self._tamper(commit)
 
     def commit_past_unprocessed(self):
-        def commit():
-            ends = {one.partition: one.offset + 1 for one in self.broker.consume(self.group.journal)}
-            self.group.set_offsets(
-                self.group.name, self.group.journal, [ends[partition] for partition in range(PARTITIONS)]
-            )
-
-        self._down(self.live, commit)
+        group = self.group
+        self._tamper(
+            lambda: group.set_offsets(group.name, group.journal, self.cluster.end_offsets(group.journal))
+        )
 
     def stop_agent(self):
         self.random.choice(self.live).process.send_signal(signal.SIGUSR1)
-        self._lay_traps()
+        self.traffic.lay_traps()
 
     def burst(self):
-        """Megabytes that do not compress, to fill the producers' buffers."""
-        names = [self.random.randbytes(400).hex() for _ in range(3000)]
-        events = [failure(n, name, product=PRODUCTS[1], release="burst") for n, name in enumerate(names)]
-        self.group.produce([events[first : first + 500] for first in range(0, len(events), 500)])
-        self.outcome.events.extend(events)
-        self._lay_traps()
+        self.traffic.send_burst()
+        self.traffic.lay_traps()
+
+
+def _has_worked(action):
+    try:
+        action()
+    except KafkaError:
+        return False
+    return True

@@ -1,16 +1,43 @@
 import pytest
 
 from tests.runtime.kafka.harness import Harness
-from tests.support.kafka import Broker
+from tests.runtime.kafka.traffic import Reference, canary_trap, crash_trap
+from tests.support.kafka_cluster import Cluster
+
+# Each kind that is left out is part of one of these, or differs only in the broker that it strikes.
+FAULTS = [
+    "transactions",
+    "add_partition",
+    "kill_journal_leader",
+    "stop_agent",
+    "burst",
+    "freeze",
+    "join_or_leave",
+    "commit_past_unprocessed",
+    "wipe_folder",
+    "freeze_leader",
+    "empty_changelog",
+    "stop",
+    "offsets_beyond_the_end",
+]
+
+
+@pytest.mark.parametrize("trap", [crash_trap("product-0", 0), canary_trap(0), canary_trap(1)])
+def test_a_trap_is_shipped_exactly_if_its_first_part_is_overlooked(trap):
+    reference = Reference()
+    for events, advice in ((trap.bait, "ship"), (trap.first, "stop")):
+        reference.add(events)
+        [found] = [one for (_, release), one in reference.decided().items() if release.startswith("trap")]
+        assert found["advice"] == advice
 
 
 @pytest.mark.timeout(1200)
-def test_nothing_is_lost_doubled_or_falsely_ready_through_every_kind_of_fault(tmp_path):
-    with Broker(tmp_path / "broker") as broker:
-        harness = Harness(broker, tmp_path, seed=1, say=print)
-        outcome = harness.run(len(Harness.FAULTS), check_every=7)
-        kept = broker.consume(harness.group.changelog)
-    assert outcome.faults.keys() == set(Harness.FAULTS)
+def test_nothing_is_lost_doubled_or_falsely_shipped_through_faults_of_workers_and_brokers(tmp_path):
+    with Cluster(tmp_path) as cluster:
+        harness = Harness(cluster, tmp_path, seed=1, say=print)
+        outcome = harness.run(FAULTS)
+        kept = cluster.consume(harness.group.changelog)
     assert outcome.looks > outcome.traps > 0
-    assert outcome.false_ready == set()
+    assert outcome.sound_canaries_shipped >= len(FAULTS)
+    assert outcome.false_ships == set()
     assert len(kept) < max(record.offset for record in kept), "the changelog was never compacted"
