@@ -67,7 +67,7 @@ async def read(values, url=None, feeds=None, headers=(), using=None):
     feeds, records = feeds or Feeds(), records_of(values, headers)
     using = using or decoder.Decoder(url and Registry([url]), feeds)
     await using.wait_for_schemas(records)
-    batch, progress = Batch(1, feeds, using, NOW), Progress("journal", 1)
+    batch, progress = Batch(1, feeds, NOW, using), Progress("journal", 1)
     batch.add(OffsetRange(PartitionId("t", "id", 0), 0, len(values), [], 1), iter(records))
     events = progress.admit(batch.shares[0])
     assert list(progress.marks.values()) == [len(values)]

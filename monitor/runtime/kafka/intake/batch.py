@@ -30,14 +30,14 @@ _DEAD_LETTER_FORMAT = 1
 class Batch:
     """Every journal partition gets a message, even with no events: it says how far the input was read."""
 
-    def __init__(self, partitions: int, feeds: Feeds, decoder: Decoder, now: float) -> None:
+    def __init__(self, partitions: int, feeds: Feeds, now: float, decoder: Decoder | None = None) -> None:
         self.shares = {partition: Message([], now, partitions, []) for partition in range(partitions)}
         self.dead_letters: list[bytes] = []
         self.first_problem = ""
         self.unknown: set[str] = set()
         self.accepted = 0
         self._feeds = feeds
-        self._decoder = decoder
+        self._decoder = decoder or Decoder(None, feeds)
         self._now = now
 
     @property

@@ -202,7 +202,7 @@ class Intake:
         pending: list[tuple[OffsetRange, Iterator[ConsumerRecord]]]
         pending = [(span, iter(fetched.get(_place(span.source), ()))) for span in spans]
         while pending:
-            batch = Batch(self._layout.partitions, self._feeds, self._decoder, time.time())
+            batch = Batch(self._layout.partitions, self._feeds, time.time(), self._decoder)
             while pending and not batch.full:
                 span, records = pending.pop(0)
                 if (reached := batch.add(span, records)) < span.end:
