@@ -22,7 +22,7 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize("trap", [crash_trap("product-0", 0), canary_trap(0), canary_trap(1)])
+@pytest.mark.parametrize("trap", [crash_trap(0), canary_trap(0), canary_trap(1)])
 def test_a_trap_is_shipped_exactly_if_its_first_part_is_overlooked(trap):
     reference = Reference()
     for events, advice in ((trap.bait, "ship"), (trap.first, "stop")):

@@ -49,8 +49,8 @@ class Trap(NamedTuple):
     bait: list
 
 
-def crash_trap(product, number):
-    names = {"product": product, "release": f"trap-{number}"}
+def crash_trap(number):
+    names = {"product": f"product-crash-{number}", "release": f"trap-{number}"}
     return Trap([failure(30, "crash", severity="critical", **names)], [exposure(0, 60, 100_000, **names)])
 
 
@@ -177,7 +177,7 @@ class Traffic:
 
     def lay_traps(self):
         number = self.traps // 2
-        traps = [crash_trap(self._random.choice(PRODUCTS), number), canary_trap(number)]
+        traps = [crash_trap(number), canary_trap(number)]
         first, second = self._random.sample(range(self.partitions), 2)
         self._send_and_wait([one for trap in traps for one in trap.first], first)
         self.send([trap.bait for trap in traps], second)
