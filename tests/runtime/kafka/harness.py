@@ -104,9 +104,7 @@ class Harness:
         "restart_broker",
         "transactions",
         "add_partition",
-        "empty_changelog",
-        "offsets_beyond_the_end",
-        "commit_past_unprocessed",
+        "tamper",
         "stop_agent",
         "burst",
     )
@@ -294,35 +292,31 @@ class Harness:
         self.traffic.use_new_partition()
         self.traffic.lay_traps()
 
-    def _tamper(self, harm):
-        """With every worker down, and no leader about to change under the tools that do it."""
+    def tamper(self):
+        """With every worker down, the changelog loses records and the committed offsets are set wrong."""
         self.cluster.wait_until_whole()
-        self._down(self.live, lambda: eventually(lambda: _has_worked(harm), 180, "the tampering"))
 
-    def empty_changelog(self):
+        def harm():
+            for step in (self._trim_changelog, self._misplace_offsets):
+                eventually(lambda step=step: _has_worked(step), 180, "the tampering")
+
+        self._down(self.live, harm)
+
+    def _trim_changelog(self):
         """One partition is emptied, and another loses its beginning."""
         emptied, trimmed = self.random.sample(range(PARTITIONS), 2)
+        self.cluster.trim(self.group.changelog, emptied)
+        end = self.cluster.end_offsets(self.group.changelog)[trimmed]
+        self.cluster.trim(self.group.changelog, trimmed, max(end - 1, 0))
 
-        def trim():
-            self.cluster.trim(self.group.changelog, emptied)
-            end = self.cluster.end_offsets(self.group.changelog)[trimmed]
-            self.cluster.trim(self.group.changelog, trimmed, max(end - 1, 0))
-
-        self._tamper(trim)
-
-    def offsets_beyond_the_end(self):
-        def commit():
-            group, beyond = self.group, [10**9]
-            group.set_offsets(group.name, group.journal, beyond * PARTITIONS)
-            group.set_offsets(f"{group.name}-intake", group.topic, beyond * self.traffic.partitions)
-
-        self._tamper(commit)
-
-    def commit_past_unprocessed(self):
-        group = self.group
-        self._tamper(
-            lambda: group.set_offsets(group.name, group.journal, self.cluster.end_offsets(group.journal))
-        )
+    def _misplace_offsets(self):
+        """Half of the journal's pass records that were never folded. The rest are beyond the end."""
+        group, beyond = self.group, 10**9
+        offsets = self.cluster.end_offsets(group.journal)
+        for partition in self.random.sample(range(PARTITIONS), PARTITIONS // 2):
+            offsets[partition] = beyond
+        group.set_offsets(group.name, group.journal, offsets)
+        group.set_offsets(f"{group.name}-intake", group.topic, [beyond] * self.traffic.partitions)
 
     def stop_agent(self):
         self.random.choice(self.live).process.send_signal(signal.SIGUSR1)

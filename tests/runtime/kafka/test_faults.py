@@ -4,7 +4,7 @@ from tests.runtime.kafka.harness import Harness
 from tests.runtime.kafka.traffic import Reference, canary_trap, crash_trap
 from tests.support.kafka_cluster import Cluster
 
-# Each kind that is left out is part of one of these, or differs only in the broker that it strikes.
+# benchmarks/soak.py has every kind. The rest stop a worker or a broker in other ways than these do.
 FAULTS = [
     "transactions",
     "add_partition",
@@ -12,13 +12,10 @@ FAULTS = [
     "stop_agent",
     "burst",
     "freeze",
-    "join_or_leave",
-    "commit_past_unprocessed",
-    "wipe_folder",
+    "tamper",
     "freeze_leader",
-    "empty_changelog",
-    "stop",
-    "offsets_beyond_the_end",
+    "wipe_folder",
+    "join_or_leave",
 ]
 
 
