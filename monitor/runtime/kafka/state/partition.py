@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import orjson
@@ -25,6 +26,7 @@ from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.journal import messages
 from monitor.runtime.kafka.layout import Layout, check_partitions
+from monitor.runtime.kafka.state.late_exposure import LateExposure, Releases, late_releases
 from monitor.runtime.kafka.state.progress import Progress
 from monitor.runtime.kafka.state.watermarks import BrokerView, EndOffsets, InputWatermark
 
@@ -42,6 +44,7 @@ class _Waiting(NamedTuple):
     offset: int
     events: list[Event]
     arrived: float
+    late: Releases
 
 
 class JournalPartition:
@@ -66,6 +69,8 @@ class JournalPartition:
         self.adopted_at = -math.inf
         self.waiting_events = 0
         self._fleet = fleet
+        self._patience = view.patience
+        self._late = LateExposure()
         self._unread: deque[bytes] = deque()
         self._waiting: deque[_Waiting] = deque()
         self._released: deque[_Waiting] = deque()
@@ -91,7 +96,8 @@ class JournalPartition:
         progress = Progress.load(stored[_PROGRESS])
         check_partitions(progress.partitions, layout.partitions)
         for record in stored.get(_WAITING, b"").splitlines():
-            self._released.append(_Waiting(-math.inf, 0, *journal.decode(record)))
+            events, arrived = journal.decode(record)
+            self._released.append(_Waiting(-math.inf, 0, events, arrived, self._late_of(events)))
         for name, (seen, chunks) in orjson.loads(stored.get(_FRAGMENTS, b"{}")).items():
             self._fragments[name] = seen, {number: bytes.fromhex(chunk) for number, chunk in chunks}
         return progress
@@ -174,8 +180,11 @@ class JournalPartition:
         if urgent:
             self._fleet.fold(self.number, urgent, message.arrived)
         if easing:
-            self._waiting.append(_Waiting(since, self.cursor, easing, message.arrived))
+            self._waiting.append(_Waiting(since, self.cursor, easing, message.arrived, self._late_of(easing)))
             self.waiting_events += len(easing)
+
+    def _late_of(self, events: list[Event]) -> Releases:
+        return late_releases(events, self._fleet.clock() - self._patience)
 
     def observe(self, ends: EndOffsets) -> None:
         self.watermark.observe(ends)
@@ -183,8 +192,12 @@ class JournalPartition:
 
     def _advance(self) -> None:
         self.watermark.advance()
-        while self._waiting and self._waiting[0].since <= self.watermark.complete_to:
-            self._release_oldest()
+        complete_to = self.watermark.complete_to
+        due = [one.late for one in takewhile(lambda one: one.since <= complete_to, self._waiting)]
+        later = (one.late for one in islice(self._waiting, len(due), None))
+        if not self._late.should_delay(due, later, complete_to):
+            for _ in due:
+                self._release_oldest()
         self._fold_released()
 
     def give_up_waiting(self, before: float, room: float = math.inf) -> None:
@@ -202,7 +215,11 @@ class JournalPartition:
         while self._released and allowance > 0:
             released = self._released.popleft()
             self._fleet.fold(self.number, released.events, released.arrived)
+            self._late.note_folded(released.late)
             allowance -= len(released.events)
+        unfolded = (one.late for one in chain(self._released, self._waiting))
+        if self.watermark.caught_up and self._late.is_split(unfolded):
+            self.watermark.require(math.nextafter(self.watermark.complete_to, math.inf))
 
     def has_folded(self, offset: int) -> bool:
         unfolded = self._released or self._waiting
