@@ -111,15 +111,17 @@ def compare(options):
     for name, scenario in (GOOD | BAD).items():
         if options.only and name not in options.only:
             continue
-        outcomes = {rule: [] for rule in (*PEERS, "relmon")}
-        for rng in seeded(name, options.runs):
-            start, (stable, canary), events = canary_run(scenario, rng)
-            outcomes["relmon"].append([one and (one.time - start) / 60 for one in firsts(events, REQUIRE)])
-            reported = stable.requests * (1 - scenario.lost_exposure)
-            series = [reported, stable.failures.sum(axis=0), canary.requests, canary.failures.sum(axis=0)]
-            for rule, judge in PEERS.items():
-                outcomes[rule].append(judge(*(values[PAST_MINUTES:] for values in series)))
-        row(name, *map(cell, outcomes.values()))
+        outcomes = [judged_by_all(scenario, rng) for rng in seeded(name, options.runs)]
+        row(name, *map(cell, zip(*outcomes, strict=True)))
+
+
+def judged_by_all(scenario, rng):
+    """The minutes of the ship and the stop, for each peer and then for relmon."""
+    start, (stable, canary), events = canary_run(scenario, rng)
+    reported = stable.requests * (1 - scenario.lost_exposure)
+    series = [reported, stable.failures.sum(axis=0), canary.requests, canary.failures.sum(axis=0)]
+    peers = [judge(*(values[PAST_MINUTES:] for values in series)) for judge in PEERS.values()]
+    return [*peers, [one and (one.time - start) / 60 for one in firsts(events, REQUIRE)]]
 
 
 def steady(options):
@@ -178,24 +180,32 @@ def _bare_counts(release, start, true_rate, clump, rng):
 
 def ci(options):
     """1,500 consecutive runs, a random quarter of them the canary's. A failing test is a fault."""
+    files = ci_files(options.folder)
+    for name, planted in (("alike", 0.0), ("planted", 0.1)):
+        trials = zip(itertools.cycle(files), seeded(name, options.runs))
+        stopped = sum(ci_is_stopped(runs, planted, rng) for runs, rng in trials)
+        row(name, f"stopped in {stopped} of {options.runs}")
+
+
+def ci_files(folder):
     files = []
-    for path in sorted(options.folder.glob("*.csv")):
+    for path in sorted(folder.glob("*.csv")):
         with path.open() as file:
             files.append([(float(one["time"]), one["failed"].split()) for one in csv.DictReader(file)])
-    config = Config({"compare": "require", "unit": "runs"})
-    for name, planted in (("alike", 0.0), ("a planted test fails in a tenth of the canary's runs", 0.1)):
-        stopped = 0
-        for runs, rng in zip(itertools.cycle(files), seeded(name, options.runs)):
-            first = rng.integers(len(runs) - 1500)
-            events = [Release(product="shop", release="1.0", time=runs[first][0], state="shipped")]
-            for at, failed in runs[first : first + 1500]:
-                is_canary = rng.random() < 0.25
-                names = {"product": "shop", "release": "1.1" if is_canary else "1.0", "time": at}
-                tests = [*failed, "planted"] if is_canary and rng.random() < planted else failed
-                events += [Exposure(**names, amount=1.0), *(Failure(**names, fault=test) for test in tests)]
-            _, stop = firsts(events, config)
-            stopped += stop is not None
-        row(name, f"stopped in {stopped} of {options.runs}")
+    return files
+
+
+def ci_is_stopped(runs, planted, rng):
+    """A planted test fails in that share of the canary's runs."""
+    first = rng.integers(len(runs) - 1500)
+    events = [Release(product="shop", release="1.0", time=runs[first][0], state="shipped")]
+    for at, failed in runs[first : first + 1500]:
+        is_canary = rng.random() < 0.25
+        names = {"product": "shop", "release": "1.1" if is_canary else "1.0", "time": at}
+        tests = [*failed, "planted"] if is_canary and rng.random() < planted else failed
+        events += [Exposure(**names, amount=1.0), *(Failure(**names, fault=test) for test in tests)]
+    _, stop = firsts(events, Config({"compare": "require", "unit": "runs"}))
+    return stop is not None
 
 
 def cost(options):
