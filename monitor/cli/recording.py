@@ -79,7 +79,7 @@ def record_state(
     """Set the state of a release, in `stage` or in every stage that it is in."""
     with connected(url, writes=True) as monitor:
         before = find(monitor, product, release, stage)
-        fields = {"type": "release", "product": product, "release": release, "state": state, "note": note}
+        fields = {"type": "release", "product": product, "release": release, "state": state, "message": note}
         record(
             monitor,
             [{**fields, "stage": one["stage"]} for one in before],
