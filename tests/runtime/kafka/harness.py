@@ -1,7 +1,7 @@
 """A seeded run of faults against a group of workers on three brokers, while events with no ids keep coming.
 
 Totals, verdicts and advice must come to what `analyze` gives for the events sent. On the way, each worker's
-metrics are watched, and none of the traps of traffic.py may ever be shown ready or advised to ship.
+metrics and log are watched, and no trap of traffic.py may ever be shown ready or advised to ship.
 """
 
 import random
@@ -25,6 +25,8 @@ from tests.support.monitor import ROOT, eventually
 
 _SESSION = 2.0
 _SHIP = re.compile(r'^relmon_release_(?:ready\{|advice\{(?=[^\n]*advice="ship"))(.*)\} (\S+)$', re.MULTILINE)
+# The log of verdicts has those that stood too briefly for a scrape.
+_LOGGED_READY = re.compile(r"\('([^']*)', '([^']*)', 'default'\) is ready")
 _NAMES = re.compile(r'product="(.*?)".*?release="(.*?)"')
 # The changelog is compacted every few seconds, all through the run.
 _COMPACTED = {
@@ -59,7 +61,7 @@ class Outcome:
 
     @property
     def false_ships(self):
-        return {key for key in self.shipped if key[1].startswith("trap")}
+        return {key for key in list(self.shipped) if key[1].startswith("trap")}
 
     @property
     def sound_canaries_shipped(self):
@@ -160,6 +162,8 @@ class Harness:
         ]
         assert not wrong, f"{len(wrong)} releases differ; the first, as found and as wanted: {wrong[0]}"
         outcome = self.outcome
+        for worker in self.workers:
+            outcome.shipped.update(_LOGGED_READY.findall(worker.log) if worker.process else ())
         outcome.events, outcome.traps = self.traffic.events, self.traffic.traps
         self.say(f"exact after {outcome.events:,} events; traps shipped: {len(outcome.false_ships)}")
 

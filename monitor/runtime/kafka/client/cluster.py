@@ -16,7 +16,6 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from monitor.runtime.kafka.client.settings import PREFIX, SetupError
-from monitor.runtime.kafka.client.topics import partition_counts as partition_counts
 
 # What a broker takes by default is 1 MiB with all overheads.
 MAX_RECORD = 900_000
