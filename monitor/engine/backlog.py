@@ -134,8 +134,11 @@ class Backlog:
         """The entries to decide again, the most pressing first: a stale "ready" is the worst there is."""
         now = self._clock()
         due = (entry for entry in self._settling if entry.due <= now and entry not in self._touched)
-        own = sorted([*self._touched, *due], key=_urgency)
-        return own + sorted(self._affected, key=lambda entry: entry.verdict != "ready")
+        own = sorted([*(entry for entry in self._touched if entry.decided), *due], key=_urgency)
+        affected = sorted(self._affected, key=lambda entry: entry.verdict != "ready")
+        # These show nothing wrong meanwhile, and can be far too many to sort in every round.
+        never_decided = [entry for entry in self._touched if not entry.decided]
+        return own + affected + never_decided
 
     def can_wait(self, entry: CacheEntry) -> bool:
         """Whether a stale entry has been decided so lately that more events should gather first."""
@@ -150,9 +153,9 @@ def _waits_for_reader(entry: CacheEntry) -> bool:
     return not entry.decided and entry.release.fact("state") == "retired"
 
 
-def _urgency(entry: CacheEntry) -> tuple[bool, bool, bool]:
-    """Less is more pressing. An entry that was never decided shows nothing wrong meanwhile."""
-    return not entry.decided, not entry.alarmed, entry.verdict != "ready"
+def _urgency(entry: CacheEntry) -> tuple[bool, bool]:
+    """Less is more pressing."""
+    return not entry.alarmed, entry.verdict != "ready"
 
 
 def _set_membership(group: set[CacheEntry], entry: CacheEntry, belongs: bool) -> None:

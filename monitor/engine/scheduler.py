@@ -67,8 +67,9 @@ class Scheduler:
         fleet = self._fleet
         while True:
             # A long round starts over, so that new events do not wait behind a backlog.
+            stale = fleet.backlog.stale()
             deadline = time.monotonic() + _ROUND
-            async for entry in in_slices(fleet.backlog.stale(), _SLICE):
+            async for entry in in_slices(stale, _SLICE):
                 if not fleet.backlog.can_wait(entry):
                     fleet.refresh(entry)
                 if time.monotonic() > deadline:
