@@ -18,6 +18,7 @@ from monitor.engine.relatives import new_archive
 from monitor.engine.unloader import Unloader
 from monitor.engine.watermark import Watermark
 from monitor.events import Event
+from monitor.events.columns import Columns
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.ledger import Ledger, Pieces
 from monitor.ledger.namesakes import Namesakes
@@ -117,6 +118,10 @@ class Fleet:
             elif release.key[1:] != NO_RELEASE:
                 self.cache.add(CacheEntry(state, release))
         self.backlog.note_fold(state, len(events), products, releases)
+        if not isinstance(events, Columns):
+            self._record_actions(state, events)
+
+    def _record_actions(self, state: PartitionState, events: Sequence[Event]) -> None:
         shipped = [self.entries[key] for key in state.history.note_events(events)]
         for entry in shipped:
             self._recorder.note_shipped(entry)

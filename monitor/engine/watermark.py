@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from monitor.events import Event
+from monitor.events.columns import Columns
 
 
 class Watermark:
@@ -41,11 +42,14 @@ class Watermark:
         return self._blocked or (None if self.caught_up else "the monitor has not caught up with its input")
 
 
-def split_by_effect(events: Iterable[Event]) -> tuple[list[Event], list[Event]] | None:
+def split_by_effect(events: Iterable[Event]) -> tuple[Sequence[Event], Sequence[Event]] | None:
     """The events to fold at once, and those that could make a release ready and so must not run ahead.
 
     None if the events are a restore, whose order matters: it says which ids have been seen.
     """
+    if isinstance(events, Columns):
+        failures = Columns(table for table in events.tables if table.type == "failure")
+        return failures, Columns(table for table in events.tables if table.type != "failure")
     urgent: list[Event] = []
     easing: list[Event] = []
     for event in events:
@@ -65,7 +69,7 @@ def in_safe_order(events: Sequence[Event]) -> Sequence[Event]:
     if (split := split_by_effect(events)) is None:
         return events
     urgent, easing = split
-    return urgent + easing
+    return [*urgent, *easing]
 
 
 def _eases(event: Event) -> bool:

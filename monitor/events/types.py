@@ -28,7 +28,8 @@ Status = Literal["invalid", "duplicate", "fixed", "accepted", "open"]
 State = Literal["testing", "shipped", "retired"]
 
 
-def _seconds(text: str) -> float:
+def seconds_of(text: str) -> float:
+    """An RFC 3339 time in Unix seconds, or ValueError."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -42,7 +43,7 @@ def _seconds(text: str) -> float:
 def _seconds_or_day(text: str) -> float:
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
         text = datetime.combine(date.fromisoformat(text), datetime.max.time(), UTC).isoformat("T", "seconds")
-    return _seconds(text)
+    return seconds_of(text)
 
 
 def _time_from(parse: core_schema.NoInfoValidatorFunction) -> GetPydanticSchema:
@@ -76,7 +77,7 @@ def _cut_to(limit: int) -> BeforeValidator:
 
 _NUMBER = {"type": "number", "minimum": 0, "maximum": MAX_TIME}
 _TEXT = {"type": "string", "format": "date-time"}
-Time = Annotated[float, _time_from(_seconds), WithJsonSchema({"anyOf": [_TEXT, _NUMBER]})]
+Time = Annotated[float, _time_from(seconds_of), WithJsonSchema({"anyOf": [_TEXT, _NUMBER]})]
 Day = Annotated[
     float,
     _time_from(_seconds_or_day),

@@ -11,6 +11,8 @@ import numpy as np
 REMEMBERED = 100_000
 _CHUNK = 2048
 _KEPT_CHUNKS = -(-REMEMBERED // _CHUNK)
+# Looking up this many one by one is quicker than calling numpy.
+_FEW = 6
 
 
 class SeenIds:
@@ -42,6 +44,28 @@ class SeenIds:
         if len(self._open) == self._size:
             self._seal()
         return True
+
+    def add_all(self, values: list[int]) -> bool:
+        """Remember hashes as `add` would in turn. False, with none taken, if any is known or comes twice."""
+        fresh = set(values)
+        if len(fresh) < len(values) or not fresh.isdisjoint(self._open) or self._any_sealed(values):
+            return False
+        taken = 0
+        while self._size and len(self._open) + len(values) - taken >= self._size:
+            room = self._size - len(self._open)
+            self._open.update(values[taken : taken + room])
+            self._seal()
+            taken += room
+        self._open.update(values[taken:] if taken else fresh)
+        return True
+
+    def _any_sealed(self, values: list[int]) -> bool:
+        if not self._sorted:
+            return False
+        if len(values) <= _FEW:
+            return any(map(self.__contains__, values))
+        known, wanted = np.frombuffer(self._sorted, np.uint64), np.array(values, np.uint64)
+        return bool((known.take(known.searchsorted(wanted), mode="clip") == wanted).any())
 
     def _seal(self) -> None:
         number, chunk = self._open_chunk()

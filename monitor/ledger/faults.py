@@ -79,22 +79,58 @@ class Faults:
             self.weight += weight
             self.alarms += 1
         if number is None:
-            number = self.index[key] = len(self.keys)
-            self.keys.append(key)
-            self.unnamed.append(failure.fault is None)
-            self.severities.append(0)
-            self.messages.append("")
+            number = self._enter(key)
         if (rank := RANK[failure.severity]) > self.severities[number]:
             self.severities[number] = rank
             self.alarms += 1
-        # The least message is kept, since "the first" would depend on the order of arrival.
-        if (message := failure.message) and message < (self.messages[number] or message + " "):
-            self.messages[number] = message[:KEPT_MESSAGE]
+        if failure.message:
+            self._offer_message(number, failure.message)
         time, start = failure.time, failure.start
         self._fresh.fromlist([number, time if start is None else start, time, time, failure.count, 0])
         if len(self._fresh) > self._limit:
             self.rows()
         return True
+
+    def add_all(self, faults: list[str], ranks: list[int], messages: list[str | None], rows: Floats) -> None:
+        """Count failures that have fingerprints, as `add` would in turn. There must be room for them all.
+
+        Args:
+            faults: The fingerprint of each.
+            ranks: The rank of each one's severity.
+            messages: The message of each, or an empty list if none has any.
+            rows: From `failure_rows`. Their FAULT is filled in here.
+        """
+        index, severities = self.index, self.severities
+        for fault in [fault for fault in faults if fault not in index]:
+            if fault not in index:
+                self._enter(fault)
+                self.weight += 1
+                self.alarms += 1
+        numbers = [index[fault] for fault in faults]
+        for number, rank in zip(numbers, ranks, strict=True):
+            if rank > severities[number]:
+                severities[number] = rank
+                self.alarms += 1
+        for number, message in zip(numbers, messages, strict=False):
+            if message:
+                self._offer_message(number, message)
+        rows[:, FAULT] = numbers
+        self._fresh.frombytes(rows.tobytes())
+        if len(self._fresh) > self._limit:
+            self.rows()
+
+    def _enter(self, key: FaultKey) -> int:
+        number = self.index[key] = len(self.keys)
+        self.keys.append(key)
+        self.unnamed.append(isinstance(key, tuple))
+        self.severities.append(0)
+        self.messages.append("")
+        return number
+
+    def _offer_message(self, number: int, message: str) -> None:
+        """The least message is kept, since "the first" would depend on the order of arrival."""
+        if not self.messages[number] or message < self.messages[number]:
+            self.messages[number] = message[:KEPT_MESSAGE]
 
     def rows(self) -> Floats:
         """Every row, sorted by fault and then by time."""
@@ -137,6 +173,13 @@ class Faults:
         unnamed = np.array(faults.unnamed, dtype=bool)
         faults.weight = int((~unnamed).sum() + table[unnamed[table[:, FAULT].astype(np.intp)], COUNT].sum())
         return faults
+
+
+def failure_rows(starts: Floats, times: Floats, counts: list[int]) -> Floats:
+    """A row for each failure, as yet without its FAULT."""
+    rows = np.zeros((len(times), _WIDTH))
+    rows[:, START], rows[:, FIRST], rows[:, LAST], rows[:, COUNT] = starts, times, times, counts
+    return rows
 
 
 def content_name(failure: Failure | Stray) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.reliability.history import Floats
 
@@ -61,6 +62,16 @@ class Hearing:
         forgotten = np.maximum(np.clip(age / _SHORT_GAPS_LAST, _LEAST_GAP, _SHORT_GAP), age / _LONG_GAPS_LAST)
         kept = gaps[gaps[:, 1] - gaps[:, 0] > forgotten]
         return np.concatenate([edges[:1], kept.ravel(), edges[-1:]]).reshape(-1, 2)
+
+
+def joined_spans(feeds: NDArray[np.intp], starts: Floats, ends: Floats) -> Iterator[tuple[int, float, float]]:
+    """Fewer spans, as (feed, start, end), from which a `Hearing` learns the same as from all of these."""
+    order = np.lexsort((starts, feeds))
+    feeds, starts, ends = feeds[order], starts[order], ends[order]
+    is_apart = (feeds[1:] != feeds[:-1]) | (starts[1:] - ends[:-1] > _LEAST_GAP)
+    heads = np.flatnonzero(np.append(True, is_apart))
+    joined = (feeds[heads], starts[heads], np.maximum.reduceat(ends, heads))
+    return zip(*(column.tolist() for column in joined), strict=True)
 
 
 def union(tables: Iterable[Floats]) -> Floats:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
 from monitor.events import Event
+from monitor.events.columns import Columns, Table
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_STAGE
 from monitor.ledger.archive import Archive, index_entry
+from monitor.ledger.column_fold import column_fold_of
 from monitor.ledger.dedup import SeenIds
 from monitor.ledger.namesakes import Namesakes
 from monitor.ledger.product import NO_RELEASE, PRODUCT_PIECES, ProductLedger
@@ -24,6 +26,13 @@ MAX_PRODUCTS = 100_000
 _UNLOADED = "unloaded"
 
 Pieces = Mapping[str, bytes] | Iterable[tuple[str, bytes]]
+
+
+class _Touched(NamedTuple):
+    """What a fold has touched: products, and releases with the events that each had lost before."""
+
+    products: set[ProductLedger]
+    lost_before: dict[ReleaseLedger, int]
 
 
 class Ledger:
@@ -56,42 +65,79 @@ class Ledger:
 
     def fold(self, events: Iterable[Event], arrived: float) -> tuple[set[ProductLedger], set[ReleaseLedger]]:
         """Fold `events`, which came at `arrived`. Returns the products and releases that they touched."""
-        products: set[ProductLedger] = set()
-        lost_before: dict[ReleaseLedger, int] = {}
+        touched = _Touched(set(), {})
+        if isinstance(events, Columns):
+            events = [event for table in events.tables for event in self._fold_table(table, arrived, touched)]
         for event in events:
-            if (product := self.products.get(event.product) or self._new_product(event.product)) is None:
-                continue
-            products.add(product)
-            may_meet_refusal = event.type == "stray" or product.refusals.pending
-            if may_meet_refusal and (named := self._bring_back_named(product, event)):
-                lost_before.setdefault(named, named.lost)
-            if event.type == "alert" and event.release is not None:
-                self.borrow(product, event.release)
-            if not product.take(event, arrived) or event.type == "heartbeat" or event.type == "alert":
-                continue
-            if event.type == "triage":
-                if not product.decisions.add(event):
-                    self._refuse(product)
-                continue
-            name = NO_RELEASE if event.type == "stray" else (event.release, event.stage)
-            if (release := product.releases.get(name) or self._new_release(product, name)) is None:
-                continue
-            if release not in lost_before:
-                self._make_resident(release)
-                lost_before[release] = release.lost
-            if event.type == "release":
-                release.add_facts(event)
-                product.layout += 1
-            elif event.type == "restore":
-                release.restore(event)
-            elif release.add(event):
-                product.layout += 1
-        for release, lost in lost_before.items():
+            self._fold_event(event, arrived, touched)
+        for release, lost in touched.lost_before.items():
             release.arrived = max(release.arrived, arrived)
             self.refused += release.lost - lost
-        self._changed_products |= products
-        self._changed_releases.update(lost_before)
-        return products, set(lost_before)
+        self._changed_products |= touched.products
+        self._changed_releases.update(touched.lost_before)
+        return touched.products, set(touched.lost_before)
+
+    def _fold_table(self, table: Table, arrived: float, touched: _Touched) -> Iterable[Event]:
+        """Fold the groups that can be folded whole, and return the events of the others."""
+        is_near_limit = (
+            not self.has_room_for(len(table.groups)) or len(self.products) + len(table.groups) > MAX_PRODUCTS
+        )
+        if is_near_limit or (columns := column_fold_of(table, arrived)) is None:
+            return table.events()
+        left: list[Event] = []
+        for number, (group, part) in enumerate(table.parts()):
+            name, version, stage = group
+            product = self.products.get(name) or self._new_product(name)
+            assert product is not None
+            touched.products.add(product)
+            is_notable = None
+            # Any event may be the one that a refusal waits for.
+            if not (product.refusals.pending or product.refusals.unread):
+                release = self._touch(product, (version, stage), touched)
+                is_notable = None if release is None else columns.fold(release, number, part)
+            if is_notable is None:
+                left += table.events_of(group, part)
+            elif is_notable:
+                product.layout += 1
+        for name, stage, source, start, end in columns.heard():
+            self.products[name].hear(source, stage, start, end)
+        return left
+
+    def _fold_event(self, event: Event, arrived: float, touched: _Touched) -> None:
+        if (product := self.products.get(event.product) or self._new_product(event.product)) is None:
+            return
+        touched.products.add(product)
+        may_meet_refusal = event.type == "stray" or product.refusals.pending
+        if may_meet_refusal and (named := self._bring_back_named(product, event)):
+            touched.lost_before.setdefault(named, named.lost)
+        if event.type == "alert" and event.release is not None:
+            self.borrow(product, event.release)
+        if not product.take(event, arrived) or event.type == "heartbeat" or event.type == "alert":
+            return
+        if event.type == "triage":
+            if not product.decisions.add(event):
+                self._refuse(product)
+            return
+        name = NO_RELEASE if event.type == "stray" else (event.release, event.stage)
+        if (release := self._touch(product, name, touched)) is None:
+            return
+        if event.type == "release":
+            release.add_facts(event)
+            product.layout += 1
+        elif event.type == "restore":
+            release.restore(event)
+        elif release.add(event):
+            product.layout += 1
+
+    def _touch(
+        self, product: ProductLedger, name: tuple[str, str], touched: _Touched
+    ) -> ReleaseLedger | None:
+        """The release that an event is about to change, made resident. None if there is no room for it."""
+        release = product.releases.get(name) or self._new_release(product, name)
+        if release is not None and release not in touched.lost_before:
+            self._make_resident(release)
+            touched.lost_before[release] = release.lost
+        return release
 
     def _bring_back_named(self, product: ProductLedger, event: Event) -> ReleaseLedger | None:
         """A refused failure is matched by its release's ids and faults, so that release must be resident."""

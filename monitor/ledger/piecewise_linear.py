@@ -6,12 +6,13 @@ The table has a row for each knot, in order. A row depends only on the sums up t
 while later knots change, and come out the same whenever they are worked out.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.ledger.buckets import TICKS_PER_SECOND
+from monitor.ledger.buckets import TICKS_PER_SECOND, ticks_of
 from monitor.reliability.history import Floats
 
 # Amounts are whole multiples of 2**-160, so that their sums are exact and do not depend on order.
@@ -34,6 +35,41 @@ def joined(one: Knot, other: Knot) -> Knot:
         one[LOOSE] + other[LOOSE],
         max(one[REPORTED], other[REPORTED]),
     ]
+
+
+def knots_of(
+    starts: Floats, times: Floats, scaled: NDArray[Any], corners: Floats, buckets: NDArray[np.int64]
+) -> Iterator[tuple[float, Knot]]:
+    """The key and the knot of each bucket, for reports that have a start.
+
+    Args:
+        starts: When each report began.
+        times: When each ended.
+        scaled: Their amounts times `SCALE`, as Python's whole numbers, which cannot overflow.
+        corners: Every distinct start and time, in order.
+        buckets: The bucket of each corner.
+    """
+    # 1. The line of each report. One of no width is a step.
+    start_ticks = ticks_of(starts)
+    widths = ticks_of(times) - start_ticks
+    slopes = np.where(widths > 0, scaled // np.maximum(widths, 1), 0)
+    offsets = slopes * start_ticks
+
+    # 2. It sets in at the knot of its start, and levels off at the knot of its time.
+    is_head = np.append(True, buckets[1:] != buckets[:-1])
+    knot_of_corner, count = np.cumsum(is_head) - 1, int(is_head.sum())
+    begins, ends = (knot_of_corner[np.searchsorted(corners, edge)] for edge in (starts, times))
+    slope, offset = np.zeros(count, dtype=object), np.zeros(count, dtype=object)
+    np.add.at(slope, begins, slopes)
+    np.subtract.at(slope, ends, slopes)
+    np.subtract.at(offset, begins, offsets)
+    np.add.at(offset, ends, offsets + scaled)
+
+    reported = np.full(count, NEVER)
+    np.maximum.at(reported, ends, times)
+    lasts = corners[np.append(is_head[1:], True)]
+    fields = (lasts.tolist(), slope.tolist(), offset.tolist(), [0] * count, reported.tolist())
+    return zip(corners[is_head].tolist(), map(list, zip(*fields, strict=True)), strict=True)
 
 
 def merged_rows(table: Floats, buckets: NDArray[np.int64]) -> Floats:

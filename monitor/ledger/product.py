@@ -102,10 +102,14 @@ class ProductLedger:
         if end > arrived + CLOCK_SKEW and arrived:
             # A sender's fast clock does not vouch for hours that are still to come.
             start, end = min(start, arrived), arrived
-        feed = (event.source, None if event.type == "stray" else event.stage)
+        self.hear(event.source, None if event.type == "stray" else event.stage, start, end)
+
+    def hear(self, source: str, stage: str | None, start: float, end: float) -> None:
+        """A feed was alive from `start` to `end`."""
+        feed = (source, stage)
         if (hearing := self.feeds.get(feed)) is not None:
             hearing.add(start, end)
-        elif len(self.feeds) < MAX_FEEDS and event.source != EXPORT:
+        elif len(self.feeds) < MAX_FEEDS and source != EXPORT:
             self._add_feed(*feed, Hearing([start, end]))
         else:
             return

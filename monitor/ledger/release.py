@@ -15,7 +15,7 @@ from monitor.events.release_key import ReleaseKey
 from monitor.events.types import Requests
 from monitor.ledger.dedup import SeenIds
 from monitor.ledger.faults import Faults
-from monitor.ledger.series import Series
+from monitor.ledger.series import Report, Series
 from monitor.ledger.traces import Traces
 
 MAX_SOURCES = 1000
@@ -28,6 +28,11 @@ _STATES = ("testing", "shipped", "retired")
 def id_hash(kind: str, event_id: str) -> int:
     # The type is hashed with the id: as a seed it would make short ids of two types collide.
     return xxh3_64_intdigest((kind + event_id).encode())
+
+
+def id_hashes(kind: str, event_ids: list[str | None]) -> list[int | None]:
+    """The `id_hash` of each id that is there."""
+    return [None if one is None else xxh3_64_intdigest((kind + one).encode()) for one in event_ids]
 
 
 class ReleaseLedger:
@@ -109,12 +114,27 @@ class ReleaseLedger:
         else:
             start, notable = event.start, self.traces.seems_clean
             self.lost += self.traces.add(event)
-        self.revision += 1
-        if (time := event.time) > self.last:
-            self.last = time
-        if (begin := time if start is None else start) < self.first:
-            self.first, notable = begin, True
-        return notable
+        began_earlier = self.note_events(1, event.time if start is None else start, event.time)
+        return notable or began_earlier
+
+    def note_events(self, count: int, first: float, last: float) -> bool:
+        """So many events, from the time `first` to `last`, have been counted. True if it began earlier."""
+        self.revision += count
+        if last > self.last:
+            self.last = last
+        if first >= self.first:
+            return False
+        self.first = first
+        return True
+
+    def add_reports(self, source: str, reports: list[Report]) -> bool:
+        """Count a source's exposure, if need be past `MAX_SOURCES`. True if the source had none before."""
+        if (series := self.exposure.get(source)) is None:
+            series = self.exposure[source] = Series()
+        self._changed_series.add(source)
+        was_empty = not series.scaled_total
+        series.add_all(reports)
+        return was_empty
 
     def _add_exposure(self, event: Exposure) -> bool:
         if (series := self.exposure.get(event.source)) is None:
@@ -191,7 +211,18 @@ class ReleaseLedger:
         return release
 
 
-_HEAD = ("revision", "arrived", "first", "last", "lost", "shipped", "ships", "tested", "heard_throughout", "facts")
+_HEAD = (
+    "revision",
+    "arrived",
+    "first",
+    "last",
+    "lost",
+    "shipped",
+    "ships",
+    "tested",
+    "heard_throughout",
+    "facts",
+)
 
 
 def _precedence(fact: tuple[float, Any]) -> tuple[float, int, bytes]:

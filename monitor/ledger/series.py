@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.ledger.buckets import TICKS_PER_SECOND, bucket_starts
+from monitor.ledger.buckets import TICKS_PER_SECOND, bucket_starts, ticks_of
 from monitor.ledger.piecewise_linear import (
     FIRST,
     LAST,
@@ -23,6 +23,7 @@ from monitor.ledger.piecewise_linear import (
     Knot,
     extended,
     joined,
+    knots_of,
     loose_line,
     merged_rows,
     report_times,
@@ -32,6 +33,11 @@ from monitor.reliability.history import Floats
 
 EXACT_KNOTS = 2048
 _DEPTH = 128
+# Fewer reports than this are quicker to add one by one than with numpy.
+_MANY = 48
+
+# The start, if there is one, the time, and the amount times SCALE.
+Report = tuple[float | None, float, int]
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,7 @@ class Series:
 
     __slots__ = (
         "_changed_from",
+        "_fresh",
         "_knots",
         "_loose",
         "_new",
@@ -78,6 +85,8 @@ class Series:
 
     def __init__(self) -> None:
         self._knots: dict[float, Knot] = {}
+        # Reports that count in the total, and are not in the knots yet.
+        self._fresh: list[tuple[float, float, int]] = []
         self._total = 0
         self._loose = 0
         self._table = NO_ROWS
@@ -99,6 +108,35 @@ class Series:
         """Spread `amount` over `start`..`time`, or without `start` back to the report before."""
         scaled = int(amount * SCALE)
         self._total += scaled
+        self._note_report(start, time)
+        self._add_to_knots(start, time, scaled)
+        if len(self._new) > EXACT_KNOTS:
+            self._settle()
+
+    def add_all(self, reports: list[Report]) -> None:
+        """As `add` for each report. Those with a start are put by, to go into their buckets together."""
+        fresh, earliest = self._fresh, self.opening[0]
+        for start, time, scaled in reports:
+            self._total += scaled
+            if time > self.latest:
+                self.latest = time
+            if time <= earliest:
+                self._note_report(start, time)
+                earliest = time
+            if start is None:
+                self._add_to_knots(start, time, scaled)
+            else:
+                fresh.append((start, time, scaled))
+        if len(self._new) + len(fresh) > EXACT_KNOTS:
+            self._settle()
+
+    def _note_report(self, start: float | None, time: float) -> None:
+        if time > self.latest:
+            self.latest = time
+        if time <= self.opening[0]:
+            self.opening = min(self.opening, (time, start is not None))
+
+    def _add_to_knots(self, start: float | None, time: float, scaled: int) -> None:
         if (begin_time := time if start is None else start) < self._changed_from:
             self._changed_from = begin_time
         knots = self._knots
@@ -123,12 +161,26 @@ class Series:
                 begin[OFFSET] -= offset
             end[SLOPE] -= slope
             end[OFFSET] += offset + scaled
-        if time > self.latest:
-            self.latest = time
-        if time <= self.opening[0]:
-            self.opening = min(self.opening, (time, start is not None))
-        if len(self._new) > EXACT_KNOTS:
-            self._settle()
+
+    def _take_fresh(self) -> None:
+        """Put the fresh reports into the knots. Those that will share a bucket never get a knot each."""
+        reports, self._fresh = self._fresh, []
+        if len(reports) < _MANY:
+            for report in reports:
+                self._add_to_knots(*report)
+            return
+        given_starts, given_times, amounts = zip(*reports, strict=True)
+        starts, times, scaled = np.array(given_starts), np.array(given_times), np.array(amounts, dtype=object)
+        # A report within one tick has only the knot of its time.
+        starts = np.where(ticks_of(starts) == ticks_of(times), times, starts)
+        corners = np.unique(np.concatenate([starts, times]))
+        self.coarse = self.coarse or len(self._knots.keys() | set(corners.tolist())) > EXACT_KNOTS
+        buckets = bucket_starts(corners, corners[-1], _DEPTH) if self.coarse else np.arange(len(corners))
+        for first, knot in knots_of(starts, times, scaled, corners, buckets):
+            if (held := self._knots.get(first)) is None:
+                self._new.append(first)
+            self._knots[first] = knot if held is None else joined(held, knot)
+        self._changed_from = min(self._changed_from, float(corners[0]))
 
     def add_running(self, start: float, time: float, amount: float) -> None:
         """Replace the running total, unless a later one is held."""
@@ -157,6 +209,8 @@ class Series:
 
     def _settle(self) -> Floats:
         """Merge the knots that now share a bucket, and work out the rows from the first that changed."""
+        if self._fresh:
+            self._take_fresh()
         if self._changed_from == math.inf:
             return self._table
         knots, table = self._knots, self._table

@@ -91,6 +91,11 @@ class Traces:
         return self.closed_failures + self._open_failures
 
     @property
+    def has_copy(self) -> bool:
+        """Whether a copy of the faults is kept for open traces, so that failures must go through `add`."""
+        return self._view is not None
+
+    @property
     def seems_clean(self) -> bool:
         """Whether `failures` was zero when last worked out. Unlike that, it is cheap at every event."""
         return not (self.closed_failures or self._open_failures)

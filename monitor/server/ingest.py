@@ -2,7 +2,9 @@
 
 from aiohttp import web
 
+from monitor.events.compact import read_compact
 from monitor.feeds import native
+from monitor.feeds.json_scanner import AT_ONCE
 from monitor.feeds.live import is_cloudevent
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, refuse, writes
@@ -24,8 +26,7 @@ async def post_events(request: web.Request) -> web.Response:
         return refuse(error.status, str(error))
     if is_cloudevent(body, request.headers):
         return acknowledge(await deliver(site, "cloudevents", body, request.headers))
-    now = site.fleet.clock()
-    parsed = await off_the_loop(len(body), lambda: native.parse(body, now))
+    parsed = await _parse(body, site.fleet.clock())
     if parsed.rejected:
         await _leave_strays(site, str(parsed.rejected[0]), parsed, len(body))
         return _bad_request(parsed)
@@ -33,6 +34,12 @@ async def post_events(request: web.Request) -> web.Response:
     site.health.warn_of_unknown(parsed.unknown)
     warnings = [f"ignored the unknown field {name!r}" for name in sorted(parsed.unknown)]
     return answer({"accepted": len(parsed.events), "warnings": warnings}, 202)
+
+
+async def _parse(body: bytes, now: float) -> Parsed:
+    if len(body) <= AT_ONCE and (compact := read_compact(body, now)):
+        return Parsed(list(compact))
+    return await off_the_loop(len(body), lambda: native.parse(body, now))
 
 
 async def refuse_unread(site: Site, problem: str, head: bytes) -> None:

@@ -38,7 +38,7 @@ def test_a_record_is_one_line_that_gives_back_real_events_in_their_order(seed):
 @pytest.mark.parametrize("copies", [0, 1, 3])
 def test_events_that_differ_in_nothing_keep_their_number(copies):
     events = valid([failure(1, "a")] * copies)
-    assert journal.decode(journal.encode(events, 0))[0] == events
+    assert list(journal.decode(journal.encode(events, 0))[0]) == events
 
 
 def test_rows_are_grouped_by_release():

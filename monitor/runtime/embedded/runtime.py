@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import in_slices, run_in_slices
 from monitor.engine.watermark import Watermark
 from monitor.events import Event
+from monitor.events.columns import batch_of, tables_of
 from monitor.publish.health import Health
 from monitor.runtime.embedded.store import Store, StoreError
 
@@ -36,7 +37,7 @@ class _Request(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """A part of a request, and its journal record."""
+    """Some small requests or a part of a large one, and their journal record."""
 
     events: Sequence[Event]
     arrived: float
@@ -138,11 +139,10 @@ class EmbeddedRuntime:
 
     async def _append(self, requests: list[_Request]) -> list[_Batch]:
         """Write the requests to the journal in one transaction."""
-        batches = [
-            _Batch(events, request.arrived, journal.encode(events, request.arrived))
-            for request in requests
-            async for events in in_slices(journal.in_batches(request.events))
-        ]
+        batches = []
+        async for given, arrived in in_slices(_regrouped(requests)):
+            events = batch_of(tables_of(given))
+            batches.append(_Batch(events, arrived, journal.encode(events, arrived)))
         records = [batch.record for batch in batches] or [_PROBE]
         self._position = await asyncio.to_thread(self._store.append, records)
         return batches
@@ -170,6 +170,21 @@ class EmbeddedRuntime:
         else:
             self._unsaved, history.stored_version = {}, recorded
             self._health.checkpoint.set_to_current_time()
+
+
+def _regrouped(requests: list[_Request]) -> Iterator[tuple[Sequence[Event], float]]:
+    """The requests' events in batches, in order, each with its latest arrival. Large batches fold fastest."""
+    gathered: list[Event] = []
+    arrived = 0.0
+    for request in requests:
+        for events in journal.in_batches(request.events):
+            if gathered and len(gathered) + len(events) > journal.RECORD_EVENTS:
+                yield gathered, arrived
+                gathered = []
+            gathered += events
+            arrived = request.arrived
+    if gathered:
+        yield gathered, arrived
 
 
 # An empty batch, padded so that room for it means room for a real one.

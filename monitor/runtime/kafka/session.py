@@ -106,11 +106,10 @@ class Session:
         if not self._view.in_touch:
             raise Unavailable(f"nothing was stored: {_AWAY}; send it again")
         partitions, now = self._layout.partitions, self._context.fleet.clock()
-        shares: dict[int, Message] = {}
+        by_partition: dict[int, list[Event]] = {}
         for event in events:
-            if (partition := partition_of(event.product, partitions)) not in shares:
-                shares[partition] = Message([], now, partitions, [])
-            shares[partition].events.append(event)
+            by_partition.setdefault(partition_of(event.product, partitions), []).append(event)
+        shares = {number: Message(share, now, partitions, []) for number, share in by_partition.items()}
         try:
             offsets = await self._writer.write(shares)
         except PASSING as error:

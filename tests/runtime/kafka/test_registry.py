@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, header_schema_id_serializer
 
+from monitor.engine import journal
 from monitor.events import validate
 from monitor.events.avro_schema import avro_schema
 from monitor.events.types import TYPES
@@ -69,7 +70,7 @@ async def read(values, url=None, feeds=None, headers=(), using=None):
     await using.wait_for_schemas(records)
     batch, progress = Batch(1, feeds, NOW, using), Progress("journal", 1)
     batch.add(OffsetRange(PartitionId("t", "id", 0), 0, len(values), [], 1), iter(records))
-    events = progress.admit(batch.shares[0])
+    events = list(journal.decode(journal.encode(progress.admit(batch.shares[0]), NOW))[0])
     assert list(progress.marks.values()) == [len(values)]
     assert progress.admit(batch.shares[0]) == [], "a batch that comes again counts again"
     lost = [offset for loss in progress.losses for offset in range(loss.start, loss.end)]

@@ -9,6 +9,7 @@ import orjson
 from aiokafka import ConsumerRecord
 
 from monitor.events import Event
+from monitor.events.compact import read_compact
 from monitor.events.encoding import to_json
 from monitor.events.refusals import stray_for
 from monitor.feeds import live
@@ -31,7 +32,8 @@ class Batch:
     """Every journal partition gets a message, even with no events: it says how far the input was read."""
 
     def __init__(self, partitions: int, feeds: Feeds, now: float, decoder: Decoder | None = None) -> None:
-        self.shares = {partition: Message([], now, partitions, []) for partition in range(partitions)}
+        self._events: list[list[Event]] = [[] for _ in range(partitions)]
+        self.shares = {number: Message(own, now, partitions, []) for number, own in enumerate(self._events)}
         self.dead_letters: list[bytes] = []
         self.first_problem = ""
         self.unknown: set[str] = set()
@@ -55,26 +57,36 @@ class Batch:
         loss, which holds every verdict: the record may have been any product's failure.
         """
         parsed, start, end = Parsed(unknown=self.unknown), span.start, span.end
-        events = parsed.events
+        events, is_native = parsed.events, span.source.topic not in self._feeds.by_topic
         offsets: list[int] = []
         for record in records:
-            try:
-                self._read(record, parsed)
-            except Unreadable as error:
+            is_bare_json = is_native and type(record.value) is bytes and not record.headers
+            if is_bare_json and (compact := read_compact(record.value, self._now)):
+                events += compact
+            elif not self._take(record, parsed):
                 if record.offset > start:
                     self._share(span._replace(start=start, end=record.offset), events, offsets)
-                parsed.rejected.append(Rejected(str(error)))
                 events.clear()
                 offsets.clear()
                 start = record.offset + 1
-            if parsed.rejected:
-                self._reject(record, parsed)
             offsets += [record.offset] * (len(events) - len(offsets))
             if self.accepted + len(self.dead_letters) + len(events) >= _MOST_EVENTS:
                 end = record.offset + 1
                 break
         self._share(span._replace(start=start, end=end), events, offsets)
         return end
+
+    def _take(self, record: ConsumerRecord, into: Parsed) -> bool:
+        """Add a record's events, and the strays of its bad ones. False if it cannot be read at all."""
+        is_readable = True
+        try:
+            self._read(record, into)
+        except Unreadable as error:
+            into.rejected.append(Rejected(str(error)))
+            is_readable = False
+        if into.rejected:
+            self._reject(record, into)
+        return is_readable
 
     def _read(self, record: ConsumerRecord, into: Parsed) -> None:
         value = record.value
@@ -114,9 +126,9 @@ class Batch:
 
     def _share(self, span: OffsetRange, events: list[Event], offsets: list[int]) -> None:
         partitions, places = len(self.shares), []
-        for message in self.shares.values():
+        for message, its_events in zip(self.shares.values(), self._events, strict=True):
             message.spans.append(span._replace(offsets=[]))
-            places.append((message.events, message.spans[-1].offsets))
+            places.append((its_events, message.spans[-1].offsets))
         for event, offset in zip(events, offsets, strict=True):
             its_events, its_offsets = places[partition_of(event.product, partitions)]
             its_events.append(event)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ class OffsetRange(NamedTuple):
 class Message:
     """The events are in the order of the spans. With no spans they came over HTTP."""
 
-    events: list[Event]
+    events: Sequence[Event]
     arrived: float
     partitions: int
     spans: list[OffsetRange]

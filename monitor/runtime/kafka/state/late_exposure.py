@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from monitor.events import Event
+from monitor.events.columns import Columns
 
 Releases = frozenset[tuple[str, str]]
 # A stream that is always late never leaves a gap to wait for.
@@ -17,6 +18,14 @@ _LONGEST_DELAY = 2.0
 
 def late_releases(events: Iterable[Event], before: float) -> Releases:
     """The product and release of the exposure among `events` that ended `before` this time."""
+    if isinstance(events, Columns):
+        reports = [(table, table.column("time")) for table in events.tables if table.type == "exposure"]
+        return frozenset(
+            (product, release)
+            for table, times in reports
+            for (product, release, _), part in table.parts()
+            if min(times[part]) < before
+        )
     return frozenset(
         (event.product, event.release)
         for event in events

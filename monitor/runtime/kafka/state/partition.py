@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class _Waiting(NamedTuple):
 
     since: float
     offset: int
-    events: list[Event]
+    events: Sequence[Event]
     arrived: float
     late: Releases
 
@@ -183,7 +183,7 @@ class JournalPartition:
             self._waiting.append(_Waiting(since, self.cursor, easing, message.arrived, self._late_of(easing)))
             self.waiting_events += len(easing)
 
-    def _late_of(self, events: list[Event]) -> Releases:
+    def _late_of(self, events: Sequence[Event]) -> Releases:
         return late_releases(events, self._fleet.clock() - self._patience)
 
     def observe(self, ends: EndOffsets) -> None:

@@ -1,8 +1,9 @@
-"""What a partition has had of the journal and of each input partition, and what it is known to have missed."""
+"""What a partition has had of the journal and of each input partition, and what it has missed."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -52,19 +53,15 @@ class Progress:
     found: dict[str, tuple[str, int]] = field(default_factory=dict)
     losses: list[Loss] = field(default_factory=list)
 
-    def admit(self, message: Message) -> list[Event]:
+    def admit(self, message: Message) -> Sequence[Event]:
         """The events of a message that have not been had before, however the batches were cut."""
-        if not message.spans:
+        marks = [self._advance(span, message.arrived) for span in message.spans]
+        if all(mark <= span.start for mark, span in zip(marks, message.spans, strict=True)):
             return message.events
-        new: list[Event] = []
-        at = 0
-        for span in message.spans:
-            mark, events = self._advance(span, message.arrived), message.events[at : at + len(span.offsets)]
-            at += len(events)
-            if mark > span.start:
-                events = [event for event, offset in zip(events, span.offsets, strict=True) if offset >= mark]
-            new += events
-        return new
+        are_new = (
+            offset >= mark for mark, span in zip(marks, message.spans, strict=True) for offset in span.offsets
+        )
+        return [event for event, is_new in zip(message.events, are_new, strict=True) if is_new]
 
     def _advance(self, span: OffsetRange, now: float) -> int:
         """Move a source's mark past a span, and return where it stood."""
