@@ -1,4 +1,4 @@
-"""The examples in the docs work as printed. Those of files, feeds and gates are run by their own tests."""
+"""The examples in the docs work as printed. Tutorials, files, feeds and gates have tests of their own."""
 
 import json
 import re
@@ -71,7 +71,7 @@ def test_events_are_valid(page):
 def test_commands_have_the_flags_that_are_shown(page):
     verbs = typer.main.get_command(app).commands
     for line in re.findall(r"^relmon (.*)", "".join(blocks(page, "sh")).replace("\\\n", " "), re.MULTILINE):
-        verb, *words = shlex.split(line.partition("|")[0], comments=True)
+        verb, *words = shlex.split(re.split("[|;]", line)[0], comments=True)
         known = {
             name for parameter in verbs[verb].params for name in (*parameter.opts, *parameter.secondary_opts)
         }
