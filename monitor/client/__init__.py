@@ -33,9 +33,24 @@ _MOST_OF_A_GROUP = 100
 class Client:
     """Tallies in memory, and sends from a thread of its own every `interval` seconds, with a heartbeat.
 
-    No method raises, and only `flush` and `close` wait. Problems go to the logger `monitor.client`. Without a
-    `release`, failures are strays and exposure is not sent. `token` is by default RELMON_WRITE_TOKEN.
-    `own_code` and `library_code` name the packages or folders that do and do not name a fault.
+    No method raises, and only `flush` and `close` wait. Problems go to the logger `monitor.client`.
+
+    Args:
+        url: The monitor's address.
+        product: The service's name.
+        release: Its version. With None, failures are strays and exposure is not sent.
+        stage: Where it runs, such as `canary`.
+        token: The write token. By default, RELMON_WRITE_TOKEN.
+        source: The feed's name, as `required_sources` and `exposure_sources` know it.
+        interval: The seconds between reports, from 0.01 to 3600.
+        own_code, library_code: The packages or folders that do, and do not, name a fault.
+
+    >>> client = Client(MONITOR_URL, "checkout", "4.2.0", stage="canary")
+    >>> with client.use(route="/cart"):
+    ...     total = sum([3, 4])
+    >>> client.failure("the total is wrong", fault="wrong-total")
+    >>> client.close(timeout=60)
+    True
     """
 
     def __init__(
@@ -77,6 +92,7 @@ class Client:
         """Report an exception, or a message.
 
         Args:
+            error: An exception is named by its cause and place, and a message by its words.
             fault: Takes the place of the fingerprint.
             severity: `critical`, `major` or `minor`.
             route: What was being served, as in `/cart/{id}`. It joins a name whose place says too little.
@@ -116,15 +132,24 @@ class Client:
                 sender.start()
 
     def use(self, amount: float = 1, *, route: str | None = None) -> AbstractContextManager[None]:
-        """A `with` block that counts as exposure. An exception that leaves it is a failure, and goes on."""
+        """A `with` block that counts as exposure. An exception that leaves it is a failure, and goes on.
+
+        Args:
+            amount: The use that the block stands for: by default one request.
+            route: As for `failure`.
+        """
         return _Use(self, amount, route)
 
     def flush(self, timeout: float = 5.0) -> bool:
-        """Send now. True once the monitor has every failure that was reported before the call."""
+        """Send now, waiting up to `timeout` seconds.
+
+        Returns:
+            Whether the monitor has every failure that was reported before the call.
+        """
         return self._sender.flush(timeout)
 
     def close(self, timeout: float = 5.0) -> bool:
-        """Flush, and stop. It is done for you when the process exits."""
+        """Flush and stop, with the result of `flush`. It is done for you when the process exits."""
         return self._sender.close(timeout)
 
     def _warn(self, problem: str) -> None:
@@ -134,7 +159,18 @@ class Client:
 
 
 class Handler(logging.Handler):
-    """Reports log records from `level` up as failures, named by their exception or by the call."""
+    """Reports log records as failures, named by their exception or by the call that logged them.
+
+    Args:
+        client: What reports them.
+        level: The lowest level that is a failure. CRITICAL is critical, and a level under ERROR is minor.
+
+    >>> client, logger = Client(MONITOR_URL, "checkout", "4.3.0"), logging.Logger("checkout")
+    >>> logger.addHandler(Handler(client))
+    >>> logger.error("order %s was not saved", 17)
+    >>> client.close(timeout=60)
+    True
+    """
 
     def __init__(self, client: Client, level: int = logging.ERROR) -> None:
         super().__init__(level)
