@@ -127,7 +127,7 @@ def _no_exposure(lineage: Lineage, release: ReleaseLedger) -> str:
     sources = lineage.policy(release).exposure_sources
     if sources and any(series.scaled_total for series in release.exposure.values()):
         return f"no exposure has come from {quoted(', '.join(sources))}: check exposure_sources in the policy"
-    failures = f" to set its {counted(release.failures, 'failure')} against" if release.failures else ""
+    failures = f", only {counted(release.failures, 'failure')}" if release.failures else ""
     return f"no exposure has been reported{failures}: {_how_to_send_exposure(lineage, release)}"
 
 
@@ -142,4 +142,4 @@ def _how_to_send_exposure(lineage: Lineage, release: ReleaseLedger) -> str:
         return "check that the Prometheus query gives this product, release and stage"
     if lineage.product.hearings("otlp-logs", stage):
         return "send its traces too, and set exposure = true in [feeds.otlp]"
-    return "send exposure events with this product, release and stage"
+    return "send exposure events (its requests or other use) with this product, release and stage"

@@ -140,7 +140,10 @@ def _alert(alerts: list[tuple[str, AlertKey]], release: ReleaseLedger) -> _Doubt
 def _missing_namesake(product: ProductLedger) -> _Doubt | None:
     if not (missing := product.missing_namesakes()):
         return None
-    reason = f"strays may lie under the product {quoted(missing[0])}, whose worker has not answered yet"
+    reason = (
+        f"stray failures may have been sent under the similar product name {quoted(missing[0])}, "
+        "whose worker has not answered yet"
+    )
     return _Doubt(reason, "wait, or check that the workers can reach each other", 0, True)
 
 
