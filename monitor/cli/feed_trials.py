@@ -42,7 +42,7 @@ def show_trial(console: Console, trial: Trial, unit: str) -> bool:
         )
     else:
         console.print(
-            f"  It finds no use in the last {duration(trial.seconds)}. If there is some, check the query, "
+            f"  It finds no traffic in the last {duration(trial.seconds)}. If there was, check the query, "
             "and that a window spans several scrapes."
         )
     if len(busiest) > _MOST_ROWS:

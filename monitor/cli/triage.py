@@ -67,7 +67,7 @@ def triage(
         known = {one["fault"] for one in listed()}
         for name in (fault, duplicate_of):
             if name is not None and name not in known and not unlisted:
-                fail_for_name("fault", name, known, "add --unlisted for a stray, or a fault triaged away")
+                fail_for_name("fault", name, known, "add --unlisted for a stray, or an invalid fault")
         event: dict[str, object] = {
             "type": "triage",
             "product": product,

@@ -109,7 +109,9 @@ class Sender:
             pending, self.pending = self.pending, Pending(self._interval)
             self._sealed += 1
         if pending.overflowed:
-            log.warning("over %d faults at once: the rest count as one, with no exposure", MAX_FAULTS)
+            log.warning(
+                "over %d faults in a batch: the rest count as one, and its use is left out", MAX_FAULTS
+            )
         events = pending.events()
         if "release" not in self._names:
             events = [event | {"type": "stray"} for event in events if event["type"] == "failure"]

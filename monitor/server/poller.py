@@ -24,7 +24,7 @@ _MOST_WINDOWS = 240
 _LONGEST_PAUSE = 15.0
 # A pause that lasts this much longer than it should means that the process stood still.
 _FROZEN_AFTER = 5.0
-_IDLE = "it finds no use; if there is some, check the query, and that a window spans several scrapes"
+_IDLE = "it finds no traffic; if there was some, check the query, and that a window spans several scrapes"
 
 
 async def poll(site: Site) -> None:

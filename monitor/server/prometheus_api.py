@@ -13,7 +13,7 @@ from monitor.feeds.live.promql import counting_exactly, for_window
 from monitor.policy.feeds import Query
 
 MAX_ANSWER = 32 * 2**20
-_NO_MATRIX = "its answer is not a matrix; check url"
+_NO_MATRIX = "its answer is not a matrix, as that of Prometheus is; check url"
 
 
 class QueryFailed(Exception):

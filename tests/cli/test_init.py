@@ -186,7 +186,7 @@ def test_a_live_check_fails_on_a_wrong_query_or_a_missing_secret(prometheus, tmp
             f'[[feeds.prometheus]]\nurl = "{prometheus.url}"\nquery = "sum(increase(x[$window])"',
             "answered 400",
         ),
-        (f'[[feeds.prometheus]]\nurl = "{prometheus.url}"\nquery = "increase(x[$window])"', "no use"),
+        (f'[[feeds.prometheus]]\nurl = "{prometheus.url}"\nquery = "increase(x[$window])"', "no traffic"),
         ('[feeds.sentry]\nsecret_env = "NOT_SET"', "NOT_SET"),
     ):
         (tmp_path / "p.toml").write_text(feed)

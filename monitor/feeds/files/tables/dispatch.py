@@ -69,4 +69,6 @@ def _effort_for(faults: _SheetTable, effort: _SheetTable, is_alone: bool) -> Usa
     except Unreadable as error:
         effort.context.refuse(error)
         # On calendar days the same target would mean something else.
-        raise Unreadable("it is not judged without its sheet of effort; correct that one") from None
+        raise Unreadable(
+            "it needs the sheet of hours or other use, which has an error; correct that"
+        ) from None

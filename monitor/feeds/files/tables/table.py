@@ -190,7 +190,7 @@ def _without_totals(
             "this total has more faults than all other rows; restore those that are missing, or remove it"
         )
         raise Unreadable(problem, f"row {rows[too_large].number}")
-    context.note(f"skipped what sums up other rows: {rows_named([rows[at].number for at in totals])}")
+    context.note(f"skipped as totals of other rows: {rows_named([rows[at].number for at in totals])}")
     skipped = set(totals)
     return [row for at, row in enumerate(rows) if at not in skipped]
 
