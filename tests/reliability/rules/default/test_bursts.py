@@ -126,6 +126,11 @@ def test_the_bounds_of_the_mtbf_hold_and_are_not_far_too_wide(rate, size, exposu
     assert coverage(histories, 0.3 / rate)[0] < 0.5
 
 
+def test_the_upper_bound_of_the_mtbf_mostly_keeps_up_with_a_falling_rate():
+    histories = releases("falling", 100, lambda t: 23.76 * np.exp(-0.01584 * t), 1, exposure=200)
+    assert min(coverage(histories, 1.0)) >= 0.75
+
+
 def test_the_lower_bound_does_not_jump_when_the_rule_is_met():
     history = History.from_times([3, 9], 30)
     at = watch(history, 1).spans[0][0]
