@@ -43,7 +43,21 @@ class Diagnosis:
 
 
 def diagnose(history: History, fits: Mapping[str, Fit | FitError]) -> dict[str, Diagnosis]:
-    """A diagnosis of every `Fit` in `fits`, all on the same stretches of `history`, so that they compare."""
+    """A diagnosis of every `Fit` in `fits`, all on the same stretches of `history`, so that they compare.
+
+    Args:
+        history: The faults that the models were fitted to.
+        fits: What `fit_models` returned for it.
+
+    Returns:
+        A `Diagnosis` under each model's name. Models that gave a `FitError` are left out.
+
+    >>> from monitor.reliability.datasets import NTDS
+    >>> from monitor.reliability.models import fit_models
+    >>> diagnoses = diagnose(NTDS, fit_models(NTDS, "exponential"))
+    >>> round(diagnoses["exponential"].p_value, 2)
+    0.1
+    """
     fitted = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
     if not fitted:
         return {}

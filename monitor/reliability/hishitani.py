@@ -48,7 +48,21 @@ class Measures:
 
 
 def measures(fit: Fit, history: History, mission: float | None) -> Measures:
-    """The measures for the failure after those of `history`, over a further `mission` of exposure."""
+    """The measures for the failure after those of `history`, over a further `mission` of exposure.
+
+    Args:
+        fit: A model's fit to `history`. The normalized measures need an exponential or delayed S-shaped one.
+        history: The faults so far.
+        mission: The exposure over which reliability is given, or None for no reliability.
+
+    Returns:
+        The measures, in the history's unit.
+
+    >>> from monitor.reliability.datasets import DATA1
+    >>> from monitor.reliability.models import MODELS
+    >>> round(measures(MODELS["exponential"].fit(DATA1), DATA1, mission=10).simplified_mtbf, 1)
+    23.1
+    """
     if mission is not None and not 0 <= mission < math.inf:
         raise ValueError(f"mission must be finite and not negative, got {mission}")
     found, now, reasons = history.faults, history.exposure, []

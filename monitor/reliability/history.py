@@ -21,6 +21,11 @@ class History:
     `counts[i]` faults happened somewhere in `(starts[i], ends[i]]`. Intervals may overlap each other and
     the exact times. They are kept sorted by their end, and only while they hold a fault.
     `change_lines[i]` lines of code were added or changed at the exposure `change_at[i]`.
+
+    The `from_` methods are the short ways to make one.
+
+    >>> History.from_times([3, 40, 95], exposure=200).until(50).faults
+    2
     """
 
     exposure: float
@@ -71,19 +76,33 @@ class History:
 
     @classmethod
     def from_times(cls, times: ArrayLike, exposure: float | None = None) -> History:
-        """Faults at cumulative `times`, observed up to `exposure` (by default, the last fault)."""
+        """Faults at cumulative `times`, observed up to `exposure` (by default, the last fault).
+
+        >>> History.from_times([3, 40, 95]).exposure
+        95.0
+        """
         at = _checked("times", times)
         return cls(float(at.max(initial=0.0)) if exposure is None else exposure, times=at)
 
     @classmethod
     def from_intervals(cls, intervals: ArrayLike, quiet: float = 0.0) -> History:
-        """The exposure between one fault and the next, then a `quiet` stretch without any."""
+        """The exposure between one fault and the next, then a `quiet` stretch without any.
+
+        >>> history = History.from_intervals([3, 37, 55], quiet=105)
+        >>> history.times.tolist(), history.exposure
+        ([3.0, 40.0, 95.0], 200.0)
+        """
         times = np.cumsum(_checked("intervals", intervals))
         return cls(float(times.max(initial=0.0)) + quiet, times=times)
 
     @classmethod
     def from_counts(cls, widths: ArrayLike, counts: ArrayLike) -> History:
-        """`counts[i]` faults in each of the consecutive intervals of `widths[i]`."""
+        """`counts[i]` faults in each of the consecutive intervals of `widths[i]`.
+
+        >>> history = History.from_counts(widths=[40, 40, 40], counts=[9, 4, 0])
+        >>> history.faults, history.exposure
+        (13, 120.0)
+        """
         edges = np.concatenate([[0.0], np.cumsum(_checked("widths", widths))])
         return cls(float(edges[-1]), starts=edges[:-1], ends=edges[1:], counts=_checked("counts", counts))
 

@@ -50,6 +50,21 @@ def measure(fit: Fit, history: History, confidence: float, mission: float) -> Me
     that the model is true. A curve that has died out would claim certainty, so the upper intensity is at
     least `z^2 / 2T`, the bound for an exposure `T` with no fault at all, and the upper number of faults left
     is at least `1 - confidence`.
+
+    Args:
+        fit: A model's fit to `history`.
+        history: The faults so far.
+        confidence: That of the two-sided intervals, such as 0.95.
+        mission: The exposure over which reliability is given.
+
+    Returns:
+        The intensity, MTBF, faults left and reliability at the end of the history, each with its interval.
+
+    >>> from monitor.reliability.datasets import DATA1
+    >>> from monitor.reliability.models import MODELS
+    >>> mtbf = measure(MODELS["exponential"].fit(DATA1), DATA1, confidence=0.95, mission=10).mtbf
+    >>> round(mtbf.value), round(mtbf.low), round(mtbf.high)
+    (22, 9, 61)
     """
     if not 0 < confidence < 1 or not 0 <= mission < math.inf:
         raise ValueError(

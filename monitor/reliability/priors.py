@@ -45,8 +45,20 @@ def choose_prior(
 ) -> Prior | None:
     """The first that the data allows of the phase model, the Rome prediction and the earlier releases.
 
-    `size` is in lines of code and `earlier` is oldest first. A prediction that has no detection rate
+    A prediction that has no detection rate
     borrows that of the earlier releases. A source with unusable values is passed over.
+
+    Args:
+        size: Lines of code, if known.
+        phase_faults: As for `phase_prior`.
+        rome: The factors, as for `rome_prior`.
+        earlier: The histories of earlier releases, oldest first.
+
+    Returns:
+        A prior on the release's total faults, or None if no source is usable.
+
+    >>> choose_prior(size=20_000, phase_faults=[], rome={"application": 2.0}, earlier=[]).origin
+    'the Rome Laboratory prediction of 2 faults per 1,000 lines, for 20,000 lines'
     """
     past = earlier_releases_prior(earlier)
     predicted = phase_prior(phase_faults, size) or rome_prior(rome, size)
@@ -63,6 +75,17 @@ def phase_prior(phase_faults: Sequence[float], size: float | None = None) -> Pri
     Phase t = 1, 2, ... finds `E (exp(-B (t - 1)^2) - exp(-B t^2))` faults, and `E exp(-B t^2)` are left
     after it. E and B are fitted by Poisson maximum likelihood. None with fewer than two phases, or while
     the counts show no sign of a peak.
+
+    Args:
+        phase_faults: The faults found in each phase so far, starting with requirements.
+        size: Lines of code. It appears only in the prior's `origin`.
+
+    Returns:
+        A prior whose mean, `shape / rate`, is the faults left; or None.
+
+    >>> prior = phase_prior([20, 45, 40, 25])
+    >>> round(prior.shape / prior.rate)
+    13
     """
     if len(phase_faults) < 2 or not all(0 <= count < _MOST_FAULTS for count in phase_faults):
         return None
@@ -92,6 +115,17 @@ def rome_prior(factors: Mapping[str, float], size: float | None) -> Prior | None
 
     `application` is in faults per 1,000 lines and is required; the other density factors default to 1.
     The detection rate is `execution_frequency * fault_exposure_ratio`, where both are given.
+
+    Args:
+        factors: Values by name; `ROME_FACTORS` lists the names.
+        size: Lines of code.
+
+    Returns:
+        A prior whose mean, `shape / rate`, is the prediction. None without `size` or `application`.
+
+    >>> prior = rome_prior({"application": 2.0, "complexity": 1.5}, size=20_000)
+    >>> round(prior.shape / prior.rate)
+    60
     """
     values = [factors[name] for name in _DENSITY_FACTORS if name in factors]
     if size is None or "application" not in factors or not all(map(_usable, [size, *values])):
@@ -108,6 +142,15 @@ def earlier_releases_prior(earlier: Sequence[History]) -> Prior | None:
 
     The shape is at most one more than the number of releases, so that a few that happen to agree do not
     pass for certainty.
+
+    Args:
+        earlier: The histories of earlier releases, oldest first. The latest five with exposure are used.
+
+    Returns:
+        A prior on the next release's total faults, or None if no earlier release had exposure.
+
+    >>> earlier_releases_prior([History.from_times([3, 40, 95], exposure=200)]).origin
+    'the previous release, with about 3 faults a release'
     """
     fits = [_total_and_detection(past) for past in [h for h in earlier if h.exposure > 0][-_LATEST_RELEASES:]]
     if not fits:

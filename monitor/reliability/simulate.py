@@ -23,6 +23,19 @@ def simulate_mean(mean: ExposureFunction, exposure: float, seed: Seed, *, burst:
 
     With `burst` above 1 they come in clusters at one exposure, of geometric size with that average: the
     expected count stays the same, and its variance is `2 burst - 1` times Poisson's.
+
+    Args:
+        mean: The expected faults by each exposure. It must never fall.
+        exposure: Where the history ends.
+        seed: The same seed gives the same history.
+        burst: The average number of faults that come at once.
+
+    Returns:
+        One random history.
+
+    >>> history = simulate_mean(lambda t: 100 * (1 - np.exp(-t / 50)), exposure=500, seed=1)
+    >>> history.exposure, 60 < history.faults < 140
+    (500.0, True)
     """
     at = _nodes(exposure)
     return _draw(at, np.broadcast_to(mean(at), at.shape), seed, burst)
@@ -31,14 +44,37 @@ def simulate_mean(mean: ExposureFunction, exposure: float, seed: Seed, *, burst:
 def simulate_intensity(
     intensity: ExposureFunction, exposure: float, seed: Seed, *, burst: float = 1.0
 ) -> History:
-    """As `simulate_mean`, from the faults expected per unit of exposure at `t`."""
+    """As `simulate_mean`, from the faults expected per unit of exposure at `t`.
+
+    Args:
+        intensity: The expected faults per unit of exposure, for an array of exposures.
+        exposure, seed, burst: As for `simulate_mean`.
+
+    Returns:
+        One random history.
+
+    >>> 60 < simulate_intensity(lambda t: 2 * np.exp(-t / 50), exposure=500, seed=1).faults < 140
+    True
+    """
     at = _nodes(exposure)
     expected = np.diff(at) * np.asarray(intensity((at[:-1] + at[1:]) / 2), dtype=np.float64)
     return _draw(at, np.concatenate([[0.0], np.cumsum(expected)]), seed, burst)
 
 
 def count_per_interval(history: History, width: float) -> History:
-    """An exact history as it looks when only the count in each interval of `width` is recorded."""
+    """An exact history as it looks when only the count in each interval of `width` is recorded.
+
+    Args:
+        history: Faults at exact exposures.
+        width: The exposure in each interval. The last may be shorter.
+
+    Returns:
+        The same faults as counts. Intervals with no fault are not listed.
+
+    >>> counted = count_per_interval(History.from_times([3, 40, 95], exposure=200), width=50)
+    >>> counted.ends.tolist(), counted.counts.tolist()
+    ([50.0, 100.0], [2.0, 1.0])
+    """
     if not history.exact or not width > 0:
         raise ValueError("only exact times can be counted per interval, and the width must be above zero")
     edges = np.append(np.arange(0.0, history.exposure * (1 - 1e-12), width), history.exposure)

@@ -16,13 +16,34 @@ def laplace(history: History) -> float | None:
     interval of width `w`; `T` is the whole exposure. This is the score test against an exponential trend
     (Cox and Lewis, 1966), so it holds for unequal intervals. A fault that ends the history only fixes `T`.
     None where no fault says anything about a trend.
+
+    Args:
+        history: The new faults so far.
+
+    Returns:
+        The score, or None.
+
+    >>> round(laplace(History.from_counts(widths=[40] * 4, counts=[21, 13, 6, 2])), 1)
+    -4.4
     """
     (statistic,) = _statistics(history, np.array([history.exposure]))
     return float(statistic) if np.isfinite(statistic) else None
 
 
 def laplace_path(history: History, points: int = 100) -> tuple[Floats, Floats]:
-    """At most `points` exposures up to the end of the history, and the statistic as it stood at each."""
+    """At most `points` exposures up to the end of the history, and the statistic as it stood at each.
+
+    Args:
+        history: The new faults so far.
+        points: How many evenly spaced exposures to try. Those with no score yet are left out.
+
+    Returns:
+        Two arrays of one length: the exposures, and the scores.
+
+    >>> exposures, scores = laplace_path(History.from_counts([40] * 4, [21, 13, 6, 2]), points=4)
+    >>> exposures.tolist(), scores.round(1).tolist()
+    ([80.0, 120.0, 160.0], [-1.4, -2.9, -4.4])
+    """
     exposures = checkpoints(history, np.linspace(0.0, history.exposure, points + 1)[1:])
     statistics = _statistics(history, exposures)
     known = np.isfinite(statistics)

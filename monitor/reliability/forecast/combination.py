@@ -146,7 +146,18 @@ def _edges(exposure: float, earliest: float, if_quiet: float, mtbf: float) -> Fl
 
 
 def forecast(history: History) -> Forecast:
-    """The forecast from `history`, which must have some exposure."""
+    """The forecast from `history`, which must have some exposure.
+
+    Args:
+        history: The new faults so far.
+
+    Returns:
+        A `Forecast`, to ask for the coming faults, the wait until a target is met, or the faults left.
+
+    >>> ahead = forecast(History.from_counts(widths=[40] * 5, counts=[22, 13, 9, 5, 3]))
+    >>> ahead.faults(horizon=40).median
+    3
+    """
     if history.exposure == 0:
         raise ValueError("a forecast needs some exposure, and this history has none")
     weights, futures = weigh(binned_counts(history))

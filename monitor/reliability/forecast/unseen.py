@@ -27,6 +27,15 @@ def unseen(failures_per_fault: ArrayLike) -> Unseen | None:
 
     Both assume that failures are independent draws from a fixed set of faults. A fault that is fixed at
     once cannot repeat, and so raises both figures. Faults with no failures are ignored.
+
+    Args:
+        failures_per_fault: One count for each fault that has been seen, in any order.
+
+    Returns:
+        The two estimates, or None.
+
+    >>> unseen([1, 1, 1, 2, 45]).chance_new
+    0.06
     """
     counts = np.asarray(failures_per_fault, dtype=np.float64)
     if counts.ndim != 1 or not np.all(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))):

@@ -67,8 +67,20 @@ def fit_models(
 ) -> dict[str, Fit | FitError]:
     """Fit the models in `names` (by default, all), each from its stored state in `starts`, if any.
 
-    `names` holds keys of `MODELS` or models of your own, or is a single one of either.
     A model that fails, for whatever reason, gives a `FitError` in its place and leaves the others alone.
+
+    Args:
+        history: The faults to fit.
+        names: Keys of `MODELS` or models of your own, or a single one of either.
+        starts: The `state` of earlier fits, by name. It only saves time.
+
+    Returns:
+        A `Fit` or a `FitError` under each model's name.
+
+    >>> from monitor.reliability.datasets import DATA1
+    >>> fits = fit_models(DATA1, ["exponential", "delayed_s_shaped"])
+    >>> min(fits, key=lambda name: fits[name].aic)
+    'delayed_s_shaped'
     """
     fits: dict[str, Fit | FitError] = {}
     for one in [names] if isinstance(names, str | Model) else MODELS if names is None else names:

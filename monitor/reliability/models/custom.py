@@ -25,6 +25,15 @@ class MeanValueModel(Model):
     Give `name`, `title`, `curve`, and in `units` the power of the exposure unit that each parameter of the
     curve carries: 1 for a time, -1 for a rate, 0 for a pure number. Parameters are positive. Set
     `bounded = False` if the curve rises for ever.
+
+    >>> from monitor.reliability.datasets import DATA1
+    >>> class Rayleigh(MeanValueModel):
+    ...     name, title, units = "rayleigh", "Rayleigh", {"peak": 1}
+    ...
+    ...     def curve(self, t, peak):
+    ...         return 1 - np.exp(-((t / peak) ** 2) / 2)
+    >>> round(Rayleigh().fit(DATA1).parameters["peak"])
+    84
     """
 
     units: ClassVar[Mapping[str, float]]

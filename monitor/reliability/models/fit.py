@@ -24,6 +24,12 @@ class Fit:
     its supremum, and the curves are those of the limiting process. `total` and `remaining` are expected
     numbers of faults, None where unbounded. `note` explains every None. `state` can be stored, and given to
     the next fit as its `start`. `curve` is the model as it applies to this history (see `GrowthCurve.given`).
+
+    >>> from monitor.reliability.datasets import DATA1
+    >>> from monitor.reliability.models import MODELS
+    >>> fit = MODELS["exponential"].fit(DATA1)
+    >>> round(fit.total), round(fit.parameters["b"], 4)
+    (34, 0.0058)
     """
 
     model: GrowthCurve

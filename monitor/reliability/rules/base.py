@@ -26,7 +26,15 @@ class Prior:
 
 @dataclass(frozen=True)
 class Goal:
-    """What a release must show, and what is known of it beside its history."""
+    """What a release must show, and what is known of it beside its history.
+
+    Args:
+        mtbf: The target, in exposure per new fault.
+        confidence: How sure a rule must be.
+        unit: What exposure is counted in. The certification rules need `test_runs`.
+        prior: What was believed of its faults before the first failure.
+        bursts: What is known of how many new faults come at once.
+    """
 
     mtbf: float | None = None
     confidence: float = 0.95
@@ -52,7 +60,12 @@ class Outcome:
 
 
 class Rule(ABC):
-    """A stopping rule: a frozen dataclass whose fields, all with defaults, are its keys in the policy."""
+    """A stopping rule: a frozen dataclass whose fields, all with defaults, are its keys in the policy.
+
+    >>> from monitor.reliability.rules import RULES
+    >>> RULES["mixture"]().evaluate(History.from_times([3, 40], exposure=2500), Goal(mtbf=100)).met
+    True
+    """
 
     name: ClassVar[str]
     title: ClassVar[str]

@@ -36,6 +36,18 @@ class Certification(CertificationRule):
     is not known. That bounds the chance of ever stopping with a fault left, however many there were.
     `exact = false` takes the paper's bound on the product instead. Assumes that every fault is as easy to
     detect as any other. Source: Di Bucchianico, Groote, van Hee and Kruidhof, sections 3 and 4.
+
+    Args:
+        detection: Theta, the chance that a run detects a given fault. By default 1 / the goal's MTBF.
+        detection_low, detection_high: A uniform prior on theta, in place of `detection`.
+        prior_hits, prior_misses: A beta prior on theta, likewise.
+        confidence: By default the goal's.
+        exact: Whether to use the product itself.
+
+    >>> history = History.from_times([3, 10], exposure=100)
+    >>> outcome = Certification(detection=0.1).evaluate(history, Goal(unit="test_runs"))
+    >>> outcome.met, int(outcome.threshold)
+    (True, 29)
     """
 
     name: ClassVar[str] = "certification"

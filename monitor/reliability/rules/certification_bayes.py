@@ -32,6 +32,17 @@ class CertificationBayes(CertificationRule):
     with `E[phi^k] <= 1 - confidence` (eq. 8). `exact = false` drops the product (eq. 10), which asks for far
     more runs. Assumes that every fault is as easy to detect as any other.
     Source: Di Bucchianico, Groote, van Hee and Kruidhof, section 5.
+
+    Args:
+        detection_low, detection_high: A uniform prior on the chance that a run detects a given fault.
+        prior_hits, prior_misses: A beta prior on it. By default, one from the goal's prior or MTBF.
+        confidence: By default the goal's.
+        exact: Whether to keep the product.
+
+    >>> history = History.from_times([3, 10], exposure=100)
+    >>> outcome = CertificationBayes().evaluate(history, Goal(mtbf=10, unit="test_runs"))
+    >>> outcome.met, int(outcome.threshold)
+    (True, 44)
     """
 
     name: ClassVar[str] = "certification_bayes"

@@ -23,6 +23,14 @@ class CleanroomStatistical(CleanroomRule):
     The limit is `exp(prediction - t d)`, with `d = s sqrt(1 / n + (k - mean k)^2 / S_kk)` and Student's t on
     n - 1 degrees of freedom. Assumes normal scatter of the log intervals about the line.
     Source: Wohlin, Runeson and Johansson (1995), eq. 10 to 17, centred on the prediction.
+
+    Args:
+        confidence: That of the lower limit. By default the goal's.
+
+    >>> from monitor.reliability.datasets import CLEANROOM
+    >>> from monitor.reliability.rules import Goal
+    >>> CleanroomStatistical().evaluate(CLEANROOM, Goal(mtbf=2000)).met
+    True
     """
 
     name: ClassVar[str] = "cleanroom_statistical"

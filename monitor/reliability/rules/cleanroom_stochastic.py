@@ -22,6 +22,15 @@ class CleanroomStochastic(CleanroomRule):
     P1 is the chance that it does, and P2 the chance that it lowers the prediction at all, for an exponential
     interval with the predicted mean. Met when the prediction reaches the target, `P1 < risk` and
     `P1 P2 < risk * trend_risk`. Source: Wohlin, Runeson and Johansson (1995), eq. 7 and 8.
+
+    Args:
+        risk: The limit on P1. By default 1 - the goal's confidence.
+        trend_risk: The limit on P2, where P1 is at its own limit.
+
+    >>> from monitor.reliability.datasets import CLEANROOM
+    >>> from monitor.reliability.rules import Goal
+    >>> CleanroomStochastic(risk=0.05).evaluate(CLEANROOM, Goal(mtbf=2000)).met
+    True
     """
 
     name: ClassVar[str] = "cleanroom_stochastic"

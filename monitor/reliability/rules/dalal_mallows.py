@@ -33,6 +33,17 @@ class DalalMallows(Rule):
     the costs. With neither, `f / c = 1 / mtbf`: the rule stops when the fitted MTBF reaches the target.
     Assumes many faults, all equally easy to find. Source: Dalal, Lyu and Mallows, "Software Reliability",
     section 5.
+
+    Args:
+        testing_cost, fault_cost: f and c.
+        remaining_mean: In place of the costs, the mean number of faults that may be left.
+        remaining_at_most: Or the most that may be left, at the goal's confidence.
+        detection: m. By default it is estimated.
+        min_faults: The faults needed before m is estimated.
+
+    >>> from monitor.reliability.datasets import NTDS
+    >>> DalalMallows(testing_cost=1, fault_cost=100).evaluate(NTDS, Goal()).met
+    True
     """
 
     name: ClassVar[str] = "dalal_mallows"

@@ -19,6 +19,15 @@ class DemonstrationChart(Rule):
     With n faults, accept once `exposure / mtbf >= (n ln g + ln((1 - supplier) / consumer)) / (g - 1)`.
     The reject line has `ln(supplier / (1 - consumer))` in place of the second term. Assumes a constant
     failure intensity. The chart is due to Musa.
+
+    Args:
+        mtbf: The MTBF to accept. By default the goal's.
+        discrimination: g.
+        consumer_risk: Of accepting an MTBF g times shorter. By default 1 - the goal's confidence.
+        supplier_risk: Of rejecting the target MTBF. The same default.
+
+    >>> round(DemonstrationChart().first_met(History.from_times([40], exposure=1000), Goal(mtbf=100)))
+    364
     """
 
     name: ClassVar[str] = "demonstration_chart"

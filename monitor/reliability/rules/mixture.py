@@ -25,6 +25,11 @@ class Mixture(Rule):
     supermartingale while the faults are Poisson at or above the target rate, so by Ville's inequality the
     rule is then ever met with probability at most `1 - confidence`. It speaks of the present only if the
     rate does not rise: it has no guard against a slow start, a code change or bursts.
+
+    It takes no arguments.
+
+    >>> Mixture().evaluate(History.from_times([3, 40, 95], exposure=2500), Goal(mtbf=100)).met
+    True
     """
 
     name: ClassVar[str] = "mixture"

@@ -35,6 +35,19 @@ class Yoon(Rule):
     a is its posterior mean under a gamma prior. T runs from the last fault and not from release, so the
     reliability of the coming period is always given too. Where there is no estimate yet, t* is T, its upper
     bound under any curve. Source: Yoon, "An Effective Stopping Rule for Software Reliability Testing".
+
+    Args:
+        period: T. By default the goal's MTBF.
+        reliability: R. By default the goal's confidence.
+        prior_shape, prior_rate: The gamma prior on a. By default the goal's prior, if it has one.
+        detection: b, or where its updates start. By default the prior's, or else estimated.
+        update_detection: Whether b is renewed at each fault. By default, unless `detection` is set.
+        revised: Whether to use the revised step 2.
+        model: A key of `MODELS`, for another curve than Goel-Okumoto's.
+
+    >>> from monitor.reliability.datasets import NTDS
+    >>> round(Yoon(prior_shape=15, prior_rate=0.5, detection=0.005).first_met(NTDS, Goal(mtbf=100)), 1)
+    501.1
     """
 
     name: ClassVar[str] = "yoon"

@@ -87,7 +87,17 @@ def current_mtbf(
     which allows for being watched, takes longer to meet a target at the lower bound. They are widened
     for the bursts in `history` and in `bursts`.
 
-        value, low, high = current_mtbf(History.from_times([3, 40, 95], exposure=2500))
+    Args:
+        history: The new faults so far.
+        confidence: That of each bound.
+        bursts: What is known of bursts beside the history.
+
+    Returns:
+        The MTBF, the lower bound and the upper bound.
+
+    >>> value, low, high = current_mtbf(History.from_counts(widths=[100] * 10, counts=[5] * 10))
+    >>> round(value), low < value < high
+    (20, True)
     """
     check_confidence(confidence)
     average = history.exposure / (history.faults + 1)

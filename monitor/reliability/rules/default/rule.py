@@ -15,7 +15,14 @@ from monitor.reliability.rules.stretches import NO_TARGET, figure, percent
 
 @dataclass(frozen=True)
 class DefaultRule(Rule):
-    """Met while the present MTBF is shown to reach the target. `large_change` is in lines."""
+    """Met while the present MTBF is shown to reach the target.
+
+    Args:
+        large_change: Changes that add up to this many lines set aside the evidence from before them.
+
+    >>> round(DefaultRule().first_met(History.from_times([], exposure=2500), Goal(mtbf=100)), -2)
+    1800.0
+    """
 
     name: ClassVar[str] = "default"
     title: ClassVar[str] = "Default rule"

@@ -138,13 +138,20 @@ def watch(
     large_change: float = LARGE_CHANGE,
     bursts: KnownBursts = NOTHING_KNOWN,
 ) -> Watch:
-    """RuleState `history` against the target `mtbf`, never looking ahead.
+    """Replay `history` against the target `mtbf`, never looking ahead.
 
-    Changes that add up to `large_change` lines set aside the evidence from before them. `bursts` says
-    what is known of bursts beside the history. The result is met when the present MTBF is shown to reach
-    the target, with a risk of `1 - confidence` however often it is asked.
+    Args:
+        history: The new faults so far.
+        mtbf: The target, in exposure per new fault.
+        confidence: The risk of a false "met" is 1 minus this, however often the rule is asked.
+        large_change: Changes that add up to this many lines set aside the evidence from before them.
+        bursts: What is known of bursts beside the history.
 
-        watch(History.from_times([3, 40, 95], exposure=2500), mtbf=100).met
+    Returns:
+        The rule at the end of the history. It is `met` when the present MTBF is shown to reach the target.
+
+    >>> watch(History.from_times([3, 40, 95], exposure=2500), mtbf=100).met
+    True
     """
     now = replay(history, mtbf, confidence, large_change, bursts)
     trial = now.trial
