@@ -11,13 +11,15 @@ from monitor.reliability.history import History
 
 @dataclass(frozen=True, eq=False)
 class KnownBursts:
-    """`size` states how many new faults come at once on average, and then nothing is learned.
+    """How many new faults come at once on average, or else the releases to learn that from.
 
-    Without it, bursts are learned from the release's own history and from those of the `earlier` releases,
-    which are keyed by name and have the same unit of exposure.
+    Args:
+        size: At least 1, which says that faults come singly. By default bursts are learned.
+        earlier: The histories of earlier releases to learn from, by name, in the same unit of exposure.
 
-        watch(history, mtbf=100, bursts=KnownBursts(size=4))
-        watch(history, mtbf=100, bursts=KnownBursts(earlier={"1.0": last_history}))
+    >>> from monitor.reliability.rules.default import watch
+    >>> watch(History(2500), mtbf=100).met, watch(History(2500), mtbf=100, bursts=KnownBursts(size=4)).met
+    (True, False)
     """
 
     size: float | None = None

@@ -53,21 +53,21 @@ class Recent:
         chosen = np.argmax(agrees & short)
         return cls(int(faults[chosen]), float(widths[chosen]))
 
-    def mtbf(self, process: CountingProcess, confidence: float, dispersion: float) -> MtbfBounds:
-        """The MTBF, with one-sided bounds.
+    def mtbf_if_improving(self, process: CountingProcess, confidence: float, dispersion: float) -> MtbfBounds:
+        """As `mtbf`, for a rate that may be falling.
 
         An improving release is better now than over the whole stretch, so the upper bound is also at least
         that of its latest third, where that has enough faults to give one.
         """
-        value, low, high = self._poisson_bounds(confidence, dispersion)
+        value, low, high = self.mtbf(confidence, dispersion)
         latest = Recent.since(process, process.history.exposure - self.exposure / 3)
         if high is None or latest.faults <= _FEW_FAULTS:
             return value, low, high
-        _, _, latest_high = latest._poisson_bounds(confidence, dispersion)
+        _, _, latest_high = latest.mtbf(confidence, dispersion)
         return value, low, None if latest_high is None else max(high, latest_high)
 
-    def _poisson_bounds(self, confidence: float, dispersion: float) -> MtbfBounds:
-        """Of a count scaled down by `dispersion`."""
+    def mtbf(self, confidence: float, dispersion: float) -> MtbfBounds:
+        """The MTBF, with one-sided Poisson bounds on a count scaled down by `dispersion`."""
         if self.exposure == 0:
             return None, None, None
         level, faults, exposure = max(confidence, 0.5), self.faults / dispersion, self.exposure / dispersion
@@ -106,7 +106,7 @@ def current_mtbf(
     process = CountingProcess.of(history)
     dispersion = Dispersion.at(np.array([history.exposure]), process, average, bursts)
     recent = Recent.steady(process, 0.0, average, float(dispersion.likely[-1]))
-    return recent.mtbf(process, confidence, float(dispersion.cautious[-1]))
+    return recent.mtbf(confidence, float(dispersion.cautious[-1]))
 
 
 def _agree_with_shorter(faults: Floats, widths: Floats, dispersion: float) -> NDArray[np.bool_]:

@@ -128,7 +128,7 @@ class Watch:
 
     @cached_property
     def _bounds(self) -> MtbfBounds:
-        return self._recent.mtbf(self._state.process, self._state.confidence, self.dispersion)
+        return self._recent.mtbf_if_improving(self._state.process, self._state.confidence, self.dispersion)
 
 
 def watch(
