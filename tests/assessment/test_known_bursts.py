@@ -35,7 +35,7 @@ def test_an_earlier_release_with_single_faults_costs_nothing():
     singles = [one for minute in range(0, 100, 5) for one in burst(minute, 1)]
     found = Live(OLD + singles + NEW).of()
     assert found["verdict"] == "ready"
-    assert "as none have shown" in found["reason"]
+    assert "as its faults have come one at a time" in found["reason"]
 
 
 def test_bursts_that_reach_an_earlier_release_late_still_hold_this_one():
@@ -57,7 +57,7 @@ def test_the_forecast_waits_for_the_learned_bursts_too():
 def test_the_policy_states_bursts_outright():
     singly = Live(OLD + BURSTS + NEW, burst=1).of()
     assert singly["verdict"] == "ready"
-    assert "faults come singly, says the policy" in singly["reason"]
+    assert "the policy says that faults come one at a time" in singly["reason"]
     stated = Live(NEW, burst=10).of()
     assert stated["verdict"] == "not_ready"
     assert "bursts of 10 faults, as the policy says, which adds" in stated["reason"]

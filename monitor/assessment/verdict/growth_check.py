@@ -43,13 +43,12 @@ def mtbf_check(conditions: Conditions) -> Check:
         cause = f"Regression: it had met the target of {target}, but new faults have risen ({recent})"
         action = f"find what changed, then give it {more}"
     elif watch.changed is not None and watch.spans and watch.spans[-1][0] <= watch.changed:
-        cause = (
-            f"A large code change has discounted the evidence that it meets the target of {target} ({recent})"
-        )
+        cause = f"A large code change came after it met the target of {target}, so it starts again ({recent})"
         action = f"give it {more}"
     else:
         slow = watch.recent_faults * goal.mtbf > watch.recent_exposure
-        cause = f"It {'is short of' if slow else 'has not yet shown'} the target of {target} ({recent})"
+        standing = "is short of" if slow else "has not yet shown that it meets"
+        cause = f"It {standing} the target of {target} ({recent})"
         action = f"keep it in use for {more}"
     return Check(name="mtbf", met=False, reason=f"{cause}: {action}.")
 
@@ -59,11 +58,11 @@ def _bursts_assumed(conditions: Conditions, watch: Watch) -> str:
     known = conditions.goal.bursts
     if watch.dispersion == 1:
         if known.size is not None:
-            return "faults come singly, says the policy"
+            return "no bursts assumed, as the policy says that faults come one at a time"
         seen = conditions.history.faults + sum(history.faults for history in known.earlier.values())
         if seen < _FEW_FAULTS:
             return "no bursts assumed, with too few faults yet to learn them from"
-        return "no bursts assumed, as none have shown"
+        return "no bursts assumed, as its faults have come one at a time"
     if known.size is not None:
         source = "as the policy says"
     elif watch.burst_shown_by is not None:
