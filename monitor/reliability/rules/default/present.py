@@ -104,7 +104,8 @@ def current_mtbf(
     if average == 0:
         return None, None, None
     process = CountingProcess.of(history)
-    dispersion = Dispersion.at(np.array([history.exposure]), process, average, bursts)
+    # Bursts are measured against a target. Most targets are a few times the release's average MTBF.
+    dispersion = Dispersion.at(np.array([history.exposure]), process, 3 * average, bursts)
     recent = Recent.steady(process, 0.0, average, float(dispersion.likely[-1]))
     return recent.mtbf(confidence, float(dispersion.cautious[-1]))
 
