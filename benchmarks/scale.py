@@ -30,7 +30,7 @@ from tests.support.events import T0, history_events
 from tests.support.monitor import Monitor, eventually, relmon
 
 HELD, CHANGING, RATE, SECONDS = 10_000, 200, 5000, 120
-_FAILURES = re.compile(r'^relmon_release_failures\{.*?release="(live-\d+)".*\} (\S+)$', re.MULTILINE)
+PRODUCTS = 10
 
 
 @contextmanager
@@ -66,51 +66,77 @@ def pair(rng, product, release, number, at, width):
 
 
 def latency(on_kafka):
+    """Each changing release is compared with a shipped one, and gets a critical fault at some moment."""
     rng = random.Random(0)
     with running(on_kafka) as monitor:
-        for first in range(0, HELD - CHANGING, 100):
-            names = [(f"product-{n % 200}", f"held-{n}") for n in range(first, first + 100)]
-            events = [
-                one for name in names for k in range(20) for one in pair(rng, *name, k, T0 + 60 * k, 60)
-            ]
-            monitor.send(orjson.dumps(events))
-        eventually(lambda: len(monitor.releases(view="summary")) == HELD - CHANGING, 300)
-        monitor.get("/metrics")
+        load_fleet(monitor, rng)
         sent, stop = defaultdict(list), threading.Event()
-        scrapes, counts, fits = [], [], []
+        delays = {name: [] for name in ("verdict", "totals", "other figures", "fits", "a scrape")}
         watchers = [
-            threading.Thread(target=watch_counts, args=(monitor, sent, stop, scrapes, counts)),
-            threading.Thread(target=watch_fits, args=(monitor, sent, stop, fits)),
+            threading.Thread(target=watch, args=(monitor, sent, stop, delays))
+            for watch in (watch_metrics, watch_fits)
         ]
         for watcher in watchers:
             watcher.start()
-        cpu = cpu_seconds(monitor)
-        began, number, step = time.time(), 0, 2 * CHANGING / RATE
-        names = [(f"product-{n % 10}", f"live-{n}") for n in range(CHANGING)]
-        while time.time() < began + SECONDS:
-            time.sleep(max(began + number * step - time.time(), 0))
-            events, now = [], time.time()
-            # All that is due goes at once, and is timed from when it was due, not from when it was taken.
-            while (due := began + number * step) <= now:
-                for name in names:
-                    sent[name[1]].append(due)
-                    events += pair(rng, *name, number, due, step)
-                number += 1
-            monitor.send(orjson.dumps(events))
-        rate = 2 * CHANGING * number / (time.time() - began)
+        cpu, began = cpu_seconds(monitor), time.time()
+        critical = stream(monitor, rng, sent)
+        cpu, seconds = cpu_seconds(monitor) - cpu, time.time() - began
         stop.set()
         for watcher in watchers:
             watcher.join()
-        print(f"{HELD:,} releases, {CHANGING} changing, {rate:,.0f} events a second for {SECONDS} s")
-        for name, values in (("counts and verdict", counts), ("fits", fits), ("a scrape", scrapes)):
-            print(
-                "  {}: median {:.2f} s, 99th percentile {:.2f} s".format(
-                    name, *np.quantile(values, [0.5, 0.99])
-                )
-            )
-        print(f"  the worker's CPU: {(cpu_seconds(monitor) - cpu) / SECONDS:.0%} of a core")
+        delays["verdict"] = [stopped_at(monitor, *name) - due for name, due in critical.items()]
+        compared = sum(one["baseline_release"] is not None for one in monitor.releases(view="summary"))
+        rate = 2 * sum(map(len, sent.values())) / seconds
+        print(f"{HELD:,} releases, {CHANGING} changing, {compared} compared, {rate:,.0f} events a second")
+        for name, values in delays.items():
+            median, high = np.quantile(values, [0.5, 0.99])
+            print(f"  {name}: median {median:.2f} s, 99th percentile {high:.2f} s")
+        print(f"  the worker's CPU: {cpu / seconds:.0%} of a core")
         print(f"  peak memory {peak_memory(monitor)}")
         print(f"  restart after kill -9: {restart(monitor):.1f} s")
+
+
+def load_fleet(monitor, rng):
+    """The releases that stand still, and how long the page, and then a reader of every verdict, wait."""
+    for first in range(0, HELD - CHANGING, 100):
+        names = [(f"product-{n % 200}", f"held-{n}") for n in range(first, first + 100)]
+        events = [one for name in names for k in range(20) for one in pair(rng, *name, k, T0 + 60 * k, 60)]
+        monitor.send(orjson.dumps(events))
+    began = time.time()
+    eventually(lambda: len(monitor.releases(view="summary", wait="false")) == HELD - CHANGING, 300)
+    print(f"after loading: the first fleet view in {time.time() - began:.1f} s", end=", ")
+    monitor.releases(view="summary")
+    print(f"every verdict in {time.time() - began:.0f} s")
+    monitor.get("/metrics")
+
+
+def stream(monitor, rng, sent):
+    """Send events at `RATE`, noting their times in `sent`. Returns when each critical fault was due."""
+    names = [(f"product-{n % PRODUCTS}", f"live-{n}") for n in range(CHANGING)]
+    began, number, step = time.time(), 0, 2 * CHANGING / RATE
+    shipping = {"type": "release", "state": "shipped", "time": began - 1}
+    monitor.send([shipping | {"product": product, "release": name} for product, name in names[:PRODUCTS]])
+    turns = {name: rng.randrange(int(10 / step), int((SECONDS - 2) / step)) for name in names[PRODUCTS:]}
+    while time.time() < began + SECONDS:
+        time.sleep(max(began + number * step - time.time(), 0))
+        events, now = [], time.time()
+        # All that is due goes at once, and is timed from when it was due, not from when it was taken.
+        while (due := began + number * step) <= now:
+            for name in names:
+                sent[name[1]].append(due)
+                events += pair(rng, *name, number, due, step)
+                if turns.get(name) == number:
+                    events[-1] |= {"fault": "crash", "severity": "critical"}
+            number += 1
+        monitor.send(orjson.dumps(events))
+    return {name: began + turn * step for name, turn in turns.items()}
+
+
+def stopped_at(monitor, product, release):
+    """When its advice became `stop` for the critical fault, by the history."""
+    changes = monitor.get(f"/api/v1/history?product={product}&release={release}").json()["changes"]
+    assert (changes[-1]["advice"], "crash" in changes[-1]["reason"]) == ("stop", True), changes
+    return changes[-1]["time"]
 
 
 def age(times, shown, now):
@@ -118,21 +144,31 @@ def age(times, shown, now):
     return now - times[shown] if shown < bisect_right(times, now) else 0.0
 
 
-def watch_counts(monitor, sent, stop, scrapes, ages):
-    """A release's counts and its verdict are made together, so the one shows when the other does."""
+def values_of(body, metric):
+    """A metric's value for each changing release."""
+    start = body.find(b"# HELP %s " % metric)
+    text = body[start : body.find(b"# HELP", start + 1)].decode()
+    return {name: float(value) for name, value in re.findall(r'release="(live-\d+)".*\} (\S+)', text)}
+
+
+def watch_metrics(monitor, sent, stop, delays):
+    """The time of a release's last event is among the figures that come with a decision."""
     while not stop.wait(2):
         began = time.time()
         body = monitor.get("/metrics").body
-        scrapes.append((now := time.time()) - began)
-        start = body.find(b"# HELP relmon_release_failures ")
-        shown = dict(_FAILURES.findall(body[start : body.find(b"# HELP", start + 1)].decode()))
-        ages += [age(times, int(float(shown.get(name, 0))), now) for name, times in list(sent.items())]
+        delays["a scrape"].append((now := time.time()) - began)
+        failures = values_of(body, b"relmon_release_failures")
+        decided = values_of(body, b"relmon_release_last_event_timestamp_seconds")
+        for name, times in list(sent.items()):
+            delays["totals"].append(age(times, int(failures.get(name, 0)), now))
+            delays["other figures"].append(age(times, bisect_right(times, decided.get(name, 0)), now))
 
 
-def watch_fits(monitor, sent, stop, ages):
+def watch_fits(monitor, sent, stop, delays):
     """The forecast's horizon is a tenth of the exposure that the fits have seen."""
+    ages = delays["fits"]
     while not stop.wait(2):
-        for one in monitor.releases(product=f"product-{len(ages) // 20 % 10}"):
+        for one in monitor.releases(product=f"product-{len(ages) // 20 % PRODUCTS}"):
             if times := sent.get(one["release"]):
                 ages.append(age(times, round((one["forecast"]["horizon"] or 0) / 10), time.time()))
 

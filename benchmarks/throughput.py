@@ -1,9 +1,10 @@
 """Events a second from a topic to `/metrics`, beside Quix Streams and a bare aiokafka loop in the same run.
 
-    python -m benchmarks.throughput [--events 300000] [--rounds 3] [--only NAME ...]
+    python -m benchmarks.throughput [--events 300000] [--rounds 5] [--only NAME ...]
 
 Each is timed from its first event to its last, so no start-up is counted. relmon's last is when `/metrics`
-has every failure and all the exposure. Quix Streams is installed into `.cache/` the first time.
+has every failure and all the exposure, and every verdict is current. Quix Streams is installed into `.cache/`
+the first time.
 """
 
 import argparse
@@ -97,6 +98,8 @@ def wait_for_totals(workers: list[Monitor], count: int) -> None:
         # A scrape takes time from the worker, so they come often only toward the end.
         time.sleep(min(1.0, 0.05 + 0.6 * (elapsed + 0.1) * max(1 - done, 0) / max(done, 0.01)))
     assert totals.total() < count + 0.5, f"{totals} were counted, of {count} events"
+    # A scrape may show totals ahead of their verdicts. This answer waits for every one.
+    eventually(lambda: workers[0].releases(view="summary"))
 
 
 def on_kafka(broker: Broker, topic: str, count: int, folder: Path, workers: int = 1) -> float:
@@ -132,7 +135,7 @@ def embedded(events: list[dict], folder: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--events", type=int, default=300_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", nargs="*", metavar="NAME")
     options = parser.parse_args()
     events = make_events(count := options.events)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from monitor.engine.cache import AssessmentCache
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.partition import PartitionState
+from monitor.engine.time_budget import TimeBudget
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 
@@ -17,6 +18,10 @@ from monitor.ledger.release import ReleaseLedger
 _GATHER, _GATHER_IN_FLOOD = 0.6, 4.0
 _FLOOD = 15_000
 _LULL = 0.2
+# While events stream in, releases that are not ready take turns within this share of the time. Their new
+# exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
+_ROUTINE_SHARE, _ROUTINE_BURST = 0.15, 0.25
+_LONGEST_WAIT = 30.0
 _SWEEP_EVERY = 1.0
 _SWEPT_AT_ONCE = 500
 
@@ -31,6 +36,7 @@ class Backlog:
     def __init__(self, cache: AssessmentCache, clock: Callable[[], float]) -> None:
         self._cache = cache
         self._clock = clock
+        self.routine_time = TimeBudget(_ROUTINE_SHARE, _ROUTINE_BURST, clock)
         # Queues, oldest first.
         self.to_estimate: dict[CacheEntry, None] = {}
         self._touched: dict[CacheEntry, None] = {}
@@ -134,18 +140,31 @@ class Backlog:
         """The entries to decide again, the most pressing first: a stale "ready" is the worst there is."""
         now = self._clock()
         due = (entry for entry in self._settling if entry.due <= now and entry not in self._touched)
-        own = sorted([*(entry for entry in self._touched if entry.decided), *due], key=_urgency)
-        affected = sorted(self._affected, key=lambda entry: entry.verdict != "ready")
+        decided = dict.fromkeys(entry for entry in (*self._touched, *due, *self._affected) if entry.decided)
         # These show nothing wrong meanwhile, and can be far too many to sort in every round.
-        never_decided = [entry for entry in self._touched if not entry.decided]
-        return own + affected + never_decided
+        never_decided = [entry for entry in (*self._touched, *self._affected) if not entry.decided]
+        return sorted(decided, key=_urgency) + never_decided
+
+    @property
+    def touched(self) -> Collection[CacheEntry]:
+        """The entries that have had events of their own since they were decided."""
+        return self._touched.keys()
+
+    @property
+    def is_streaming(self) -> bool:
+        """Whether events have come just now, so that more are likely to follow."""
+        return self._clock() - self._folded_at <= _LULL
 
     def can_wait(self, entry: CacheEntry) -> bool:
-        """Whether a stale entry has been decided so lately that more events should gather first."""
-        now = self._clock()
-        if entry.alarmed or now - self._folded_at > _LULL:
+        """Whether a stale entry should let more events gather, or wait for its turn."""
+        waited = self._clock() - entry.decided_at
+        if not self.is_streaming or not 0 <= waited < _LONGEST_WAIT or entry.may_turn:
             return False
-        return 0 <= now - entry.decided_at < (_GATHER_IN_FLOOD if self._rate > _FLOOD else _GATHER)
+        if entry.verdict != "ready" and self.routine_time.is_spent:
+            return True
+        if self._rate > _FLOOD:
+            return waited < _GATHER_IN_FLOOD
+        return waited < _GATHER and not entry.alarmed
 
 
 def _waits_for_reader(entry: CacheEntry) -> bool:
@@ -153,9 +172,9 @@ def _waits_for_reader(entry: CacheEntry) -> bool:
     return not entry.decided and entry.release.fact("state") == "retired"
 
 
-def _urgency(entry: CacheEntry) -> tuple[bool, bool]:
+def _urgency(entry: CacheEntry) -> tuple[bool, bool, float]:
     """Less is more pressing."""
-    return not entry.alarmed, entry.verdict != "ready"
+    return not entry.may_turn, entry.verdict != "ready", entry.decided_at
 
 
 def _set_membership(group: set[CacheEntry], entry: CacheEntry, belongs: bool) -> None:

@@ -6,7 +6,7 @@ import logging
 import math
 
 from monitor.assessment.compose import compose, overview
-from monitor.assessment.estimates.estimate import Starts, blank
+from monitor.assessment.estimates.estimate import Starts
 from monitor.assessment.lineage import Lineage
 from monitor.assessment.result import Advice, Assessment, Decision, Estimates, Overview, Verdict
 from monitor.assessment.verdict.decide import decide
@@ -15,6 +15,7 @@ from monitor.engine.partition import PartitionState
 from monitor.engine.stored_result import StoredResult, packed, unpacked
 from monitor.engine.unjudged import unjudged
 from monitor.events.release_key import ReleaseKey
+from monitor.ledger.faults import RANK
 from monitor.ledger.release import ReleaseLedger
 
 log = logging.getLogger(__name__)
@@ -32,20 +33,24 @@ class CacheEntry:
 
     `version` grows with every new result and `fits` with every new fit, so that readers can keep their own.
     `error` is the exception that the last attempt to judge it raised, and `due` when the clock ends its life.
-    `recorded` is what the history is known to end with.
+    `decided_revision` is the `revision` that was judged, and `recorded` what the history ends with.
     """
 
     __slots__ = (
+        "_actions",
         "_alarms",
         "_decision",
         "_estimate_basis",
         "_estimates",
         "_failures",
+        "_growth_is_met",
         "_overview",
+        "_severities",
         "_verdict_basis",
         "_with_strays",
         "advice",
         "decided_at",
+        "decided_revision",
         "due",
         "error",
         "estimated_at",
@@ -73,8 +78,8 @@ class CacheEntry:
         self.decided_at = 0.0
         self.estimated_at = 0.0
         self.input_digest = ""
-        self._alarms = release.faults.alarms
-        self._failures = release.failures
+        self._note_ledger()
+        self._growth_is_met = False
         self._decision = b""
         self._verdict_basis = ""
         self._with_strays = False
@@ -112,6 +117,36 @@ class CacheEntry:
     def alarmed(self) -> bool:
         """Whether a fault has appeared, or become more severe, since the last decision."""
         return self._alarms != self.release.faults.alarms
+
+    @property
+    def may_turn(self) -> bool:
+        """Whether something has come that can change the verdict or the advice at once.
+
+        That is triage, a new state, a blocking fault, or any new fault once the growth criterion is met.
+        """
+        if not self.decided or self._actions != self._present_actions():
+            return True
+        if not self.alarmed:
+            return False
+        if self.verdict == "ready" or self._growth_is_met:
+            return True
+        blocking = self.state.config.policy(*self.key).blocking
+        lowest = min((RANK[severity] for severity in blocking), default=len(RANK))
+        return self._severities[lowest:] != self._present_severities()[lowest:]
+
+    def _present_actions(self) -> tuple[int, str | None]:
+        triage = self.state.ledger.products[self.key.product].decisions
+        return triage.revision(*self.key[1:]), self.release.fact("state")
+
+    def _present_severities(self) -> tuple[int, ...]:
+        """How many faults there are of each rank."""
+        return tuple(map(self.release.faults.severities.count, RANK.values()))
+
+    def _note_ledger(self) -> None:
+        """Remember as much of the ledger as it takes to tell how pressing the next decision is."""
+        self._alarms, self._failures = self.release.faults.alarms, self.release.failures
+        self._actions, self._severities = self._present_actions(), self._present_severities()
+        self.decided_revision = self.release.revision + self._actions[0]
 
     def decision_is_current(self, now: float) -> bool:
         return self.decided and now < self.due and self._verdict_basis == self._present_verdict_basis()
@@ -169,11 +204,12 @@ class CacheEntry:
     def _put_decision(self, decision: Decision) -> None:
         self._decision = packed(decision)
         self._take_in(decision)
-        self._alarms, self._failures = self.release.faults.alarms, self.release.failures
+        self._note_ledger()
         self._changed()
 
     def _take_in(self, decision: Decision) -> None:
         self.verdict, self.advice = decision["verdict"], decision["advice"]
+        self._growth_is_met = bool(decision["rules"]["default"]["met"])
         self.waits_for_feed = bool(decision["quiet_sources"])
         self._with_strays = self.verdict == "ready" or bool(decision["strays"])
 
@@ -204,7 +240,7 @@ class CacheEntry:
 
     def _latest_estimates(self) -> Estimates:
         if not self._estimates:
-            return blank(self.state.config.policy(*self.key), "The first fits are on their way.")
+            return self.state.first_estimates(self.key)
         estimates: Estimates = unpacked(self._estimates)[0]
         return estimates
 

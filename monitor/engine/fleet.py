@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 
 from monitor.assessment.compose import doubted, overview
 from monitor.assessment.result import Assessment, Overview
@@ -230,9 +231,21 @@ class Fleet:
         self.backlog.note_current(entry)
         self._recorder.record(entry)
 
+    def refresh_in_turn(self, entry: CacheEntry) -> None:
+        """As `refresh`, unless the entry can wait."""
+        if self.backlog.can_wait(entry):
+            return
+        is_routine = entry.verdict != "ready" and not entry.may_turn and self.backlog.is_streaming
+        with self.backlog.routine_time.spending() if is_routine else nullcontext():
+            self.refresh(entry)
+
     def assessment(self, entry: CacheEntry) -> Assessment:
         """An entry's assessment, with every event folded so far in its verdict."""
         self.refresh(entry)
+        return self.latest_assessment(entry)
+
+    def latest_assessment(self, entry: CacheEntry) -> Assessment:
+        """An entry's assessment as it was last decided. It must have been."""
         reason = self.why_incomplete(entry.partition) if self.cache.holds(entry) else _MOVED
         return doubted(entry.assessment(), reason) if reason else entry.assessment()
 

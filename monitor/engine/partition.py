@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
+from monitor.assessment.estimates.estimate import blank
 from monitor.assessment.lineage import Lineage
+from monitor.assessment.result import Estimates
 from monitor.engine.history import History
 from monitor.engine.relatives import shipping_times, unloaded_relatives
 from monitor.engine.stored_result import StoredResult
@@ -54,6 +56,7 @@ class PartitionState:
         self.watermark = watermark
         self.table = table
         self.history = History(ledger)
+        self._first_estimates: dict[int, Estimates] = {}
         self._lineages: dict[str, Lineage] = {}
         self._relatives: dict[ReleaseLedger, _Relatives] = {}
         self._shipping_times: dict[str, tuple[int, dict[str, float]]] = {}
@@ -68,6 +71,14 @@ class PartitionState:
         """The lineage by which to judge `release`."""
         self.borrow_relatives(release)
         return self.lineage(release.key.product)
+
+    def first_estimates(self, key: ReleaseKey) -> Estimates:
+        """What stands in for a release's estimates until its first fits. It is shared, so only to read."""
+        policy = self.config.policy(*key)
+        # The configuration keeps each of its few policies for good, so their ids are never used again.
+        if id(policy) not in self._first_estimates:
+            self._first_estimates[id(policy)] = blank(policy, "The first fits are on their way.")
+        return self._first_estimates[id(policy)]
 
     def forget_lineage(self, product: str) -> None:
         """Drop what has been worked out for a product, since it is stale or was left half done."""

@@ -23,7 +23,7 @@ from monitor.publish.health import Health
 
 log = logging.getLogger(__name__)
 _SLICE = 0.005
-_ROUND = 1.0
+_ROUND = 0.5
 _REST = 0.1
 _RESTS_WHILE_BEHIND = 50
 _REFIT_AFTER = 2.0
@@ -70,8 +70,7 @@ class Scheduler:
             stale = fleet.backlog.stale()
             deadline = time.monotonic() + _ROUND
             async for entry in in_slices(stale, _SLICE):
-                if not fleet.backlog.can_wait(entry):
-                    fleet.refresh(entry)
+                fleet.refresh_in_turn(entry)
                 if time.monotonic() > deadline:
                     break
             await self._rest()

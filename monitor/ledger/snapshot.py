@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from monitor.ledger.faults import FIRST, LAST
 from monitor.ledger.periods import Timeline, timeline_of
+from monitor.ledger.piecewise_linear import SCALE
 from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.resolved import Resolved, resolve
@@ -112,6 +113,11 @@ class Snapshot:
 def counted(release: ReleaseLedger, sources: Collection[str]) -> list[Series]:
     """The exposure of `sources`, or of all if none is named."""
     return [release.exposure[name] for name in sorted(release.exposure) if not sources or name in sources]
+
+
+def counted_total(release: ReleaseLedger, sources: Collection[str]) -> float:
+    """The sum of `counted`, with no silence left out."""
+    return sum(series.scaled_total for series in counted(release, sources)) / SCALE
 
 
 def read(

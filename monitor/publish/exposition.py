@@ -1,15 +1,15 @@
 """Prometheus's text format, in parts that are cheap to keep.
 
 prometheus_client makes objects for every sample at every scrape, which takes seconds for a large fleet.
-Here a metric's samples are rendered once into a *tail*: for each, a line break and what follows the release's
-labels.
+Here a release's samples of each metric are rendered once, and a scrape only joins them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
+from operator import itemgetter
 from typing import Any
 
 from monitor.publish.metric_names import Metric
@@ -23,33 +23,50 @@ def label(name: str, text: str) -> str:
     return f',{name}="{text.translate(_ESCAPES)}"'
 
 
-def tails(metrics: Sequence[Metric], document: Mapping[str, Any]) -> tuple[bytes, ...]:
-    """For each metric its samples in `document`; empty where there is no value."""
-    return tuple([_shared(_tail(metric, document)) for metric in metrics])
+def samples(metrics: Sequence[Metric], document: Mapping[str, Any], labels: str) -> tuple[bytes, ...]:
+    """For each metric its lines of `document`, each led by a line break. Empty where there is no value.
+
+    >>> samples([Metric("faults", "found", "")], {"found": 3}, 'release="1.0"')
+    (b'\\nfaults{release="1.0"} 3',)
+    """
+    return tuple([_lines(metric, document, labels).encode() for metric in metrics])
 
 
-def family(metric: Metric, series: Iterable[tuple[bytes, bytes]]) -> bytes:
-    """A whole metric, from pairs of a release's labels and its tail. Nothing if it has no samples."""
-    start = f"\n{metric.name}{{".encode()
-    samples = [tail.replace(b"\n", start + labels) for labels, tail in series if tail]
-    head = f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {metric.type}".encode()
-    return b"".join([head, *samples, b"\n"]) if samples else b""
+def families(metrics: Sequence[Metric], releases: Sequence[tuple[bytes, ...]]) -> Iterator[bytes]:
+    """Each whole metric that has any sample, from the `samples` of many releases."""
+    for index, metric in enumerate(metrics):
+        if lines := b"".join(map(itemgetter(index), releases)):
+            head = f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {metric.type}".encode()
+            yield b"".join((head, lines, b"\n"))
 
 
 def unlabelled(metrics: Sequence[Metric], document: Mapping[str, Any]) -> bytes:
     """Whole metrics that belong to no release."""
-    pairs = zip(metrics, tails(metrics, document), strict=True)
-    text = b"".join(family(metric, [(b"", tail)]) for metric, tail in pairs)
+    text = b"".join(families(metrics, [samples(metrics, document, "")]))
     return text.replace(b"{,", b"{").replace(b"{}", b"")
 
 
-def _tail(metric: Metric, document: Mapping[str, Any]) -> str:
+def _lines(metric: Metric, document: Mapping[str, Any], labels: str) -> str:
+    if not metric.labels and "{" not in metric.path:
+        value = _value(document, metric.path)
+        return (
+            f"\n{metric.name}{{{labels}}} {value + 0}" if value is not None and math.isfinite(value) else ""
+        )
     found = _walk(document, metric.path) if metric.path else [("", 1)]
     for name, path in metric.labels:
         found = [
             (own + label(name, text), value) for _, text in _walk(document, path) for own, value in found
         ]
-    return "".join([f"\n{own}}} {value + 0}" for own, value in found if math.isfinite(value)])
+    start = f"\n{metric.name}{{{labels}"
+    return "".join([f"{start}{own}}} {value + 0}" for own, value in found if math.isfinite(value)])
+
+
+def _value(node: Any, path: str) -> Any:
+    """As `_walk`, and quicker, for a path with no labels."""
+    for step, _ in _steps(path):
+        if (node := node[step]) is None:
+            return None
+    return node
 
 
 def _walk(document: Mapping[str, Any], path: str) -> list[tuple[str, Any]]:
@@ -71,9 +88,3 @@ def _walk(document: Mapping[str, Any], path: str) -> list[tuple[str, Any]]:
 @cache
 def _steps(path: str) -> list[tuple[str, bool]]:
     return [(step.strip("{}"), step.startswith("{")) for step in path.split(".")]
-
-
-@lru_cache(maxsize=256)
-def _shared(tail: str) -> bytes:
-    """Most releases have the same zeros and ones, and need not each keep a copy."""
-    return tail.encode()

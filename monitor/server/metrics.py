@@ -6,20 +6,19 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
-from functools import cache
 from importlib.metadata import version
-from typing import NamedTuple, get_args
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from monitor.assessment.result import Advice, Verdict
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import SLICE, in_slices, run_in_slices
-from monitor.publish.exposition import CONTENT_TYPE, family, label, tails, unlabelled
-from monitor.publish.metric_names import DETAIL, STANDING, SUMMARY, WORKER
+from monitor.publish.exposition import CONTENT_TYPE, families, unlabelled
+from monitor.publish.metric_names import STANDING, WORKER
+from monitor.server.metric_rows import DETAILS, FIGURES, FITTED, TOTALS, Lines, MetricRow
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
@@ -29,26 +28,9 @@ _PATIENCE = 0.25
 _FEW = 20
 # A detailed release keeps its place against one this much more recent, or busy ones would keep swapping.
 _HEAD_START = 600.0
-# Most series are of the fits, which change far less often than the verdict.
-_FITTED = [metric for metric in DETAIL if metric.path.startswith(("models.", "measures."))]
-_DECIDED = [metric for metric in DETAIL if metric not in _FITTED]
-_Checks = tuple[tuple[str, bool | None], ...]
-
-
-class _Row(NamedTuple):
-    """One version of a release's assessment, rendered."""
-
-    version: int
-    detailed: bool
-    fits: int
-    verdict: Verdict
-    advice: Advice
-    checks: _Checks
-    labels: bytes
-    tails: tuple[bytes, ...]
-
-
-_ROWS: WeakKeyDictionary[Fleet, dict[CacheEntry, _Row]] = WeakKeyDictionary()
+# Other work gets a turn between two parts, so a scrape is sent in few of them.
+_PART_BYTES = 2**22
+_ROWS: WeakKeyDictionary[Fleet, dict[CacheEntry, MetricRow]] = WeakKeyDictionary()
 
 
 @routes.get("/metrics")
@@ -66,12 +48,20 @@ async def metrics(request: web.Request) -> web.StreamResponse:
 
 
 async def scrape(fleet: Fleet) -> AsyncIterator[bytes]:
-    """The fleet's metrics, one at a time, so that a large fleet's text is never in memory whole."""
+    """The fleet's metrics, a few megabytes at a time."""
     found = _Scrape(fleet)
     await found.catch_up()
-    for part in found.parts():
+    texts = found.texts()
+    while part := await asyncio.to_thread(_next_part, texts):
         yield part
-        await asyncio.sleep(0)
+
+
+def _next_part(texts: Iterator[bytes]) -> bytes:
+    taken, size = [], 0
+    while size < _PART_BYTES and (text := next(texts, None)) is not None:
+        taken.append(text)
+        size += len(text)
+    return b"".join(taken)
 
 
 class _Scrape:
@@ -101,22 +91,41 @@ class _Scrape:
         fleet = self._fleet
         await run_in_slices(fleet.backlog.survey())
         stale = [entry for entry in fleet.backlog.stale() if entry in self._chosen]
-        if len(stale) > _FEW:
-            stale = [entry for entry in stale if not fleet.backlog.can_wait(entry)]
+        refresh = fleet.refresh_in_turn if len(stale) > _FEW else fleet.refresh
         deadline = time.monotonic() + _PATIENCE
         async for entry in in_slices(stale):
             if time.monotonic() > deadline:
                 break
-            fleet.refresh(entry)
+            refresh(entry)
         async for entry in in_slices(self._chosen):
             if entry.decided and fleet.cache.holds(entry):
                 self._render(entry)
+        self._follow_totals()
 
-    def parts(self) -> Iterator[bytes]:
-        """The verdicts are all taken in one turn of the event loop, and sent first."""
+    def _follow_totals(self) -> None:
+        """Of releases that wait for their turn. A "ready" is only shown with the totals that it rests on."""
+        if self._fleet.backlog.is_streaming:
+            for entry in self._fleet.backlog.touched:
+                if (row := self._rows.get(entry)) is not None and row.verdict != "ready":
+                    row.follow_totals()
+
+    def texts(self) -> Iterator[bytes]:
+        """Each metric's text, the verdicts first. All are of this moment, so a thread may go through them."""
+        rows, standings = self._standings()
+        detailed = [row for row in rows if row.detailed]
+        return chain(
+            families(STANDING, standings),
+            families(TOTALS, [row.totals for row in rows]),
+            families(FIGURES, [row.figures for row in rows]),
+            families(DETAILS, [row.details for row in detailed]),
+            families(FITTED, [row.fitted for row in detailed]),
+            [self._of_worker(len(rows), len(detailed))],
+        )
+
+    def _standings(self) -> tuple[list[MetricRow], list[Lines]]:
         fleet, deadline = self._fleet, time.monotonic() + SLICE
-        incomplete: dict[int, bool] = {}
-        shown: list[tuple[_Row, tuple[bytes, ...]]] = []
+        incomplete = {number for number in fleet.partitions if fleet.why_incomplete(number)}
+        rows, standings = [], []
         for entry in self._chosen:
             if (row := self._rows.get(entry)) is None or not fleet.cache.holds(entry):
                 continue
@@ -124,20 +133,12 @@ class _Scrape:
             if outdated and time.monotonic() < deadline:
                 fleet.refresh(entry)
                 row, outdated = self._render(entry), False
-            if entry.partition not in incomplete:
-                incomplete[entry.partition] = fleet.why_incomplete(entry.partition) is not None
-            provisional = outdated or incomplete[entry.partition]
-            shown.append(
-                (row, _standing(row.verdict, row.advice, row.checks, provisional, entry in self._newest))
-            )
+            rows.append(row)
+            standings.append(row.standing(outdated or entry.partition in incomplete, entry in self._newest))
+        return rows, standings
 
-        rows = [row for row, _ in shown]
-        detailed = [row for row in rows if row.detailed]
-        for index, metric in enumerate(STANDING):
-            yield family(metric, ((row.labels, own[index]) for row, own in shown))
-        for index, metric in enumerate((*SUMMARY, *_DECIDED, *_FITTED)):
-            among = rows if index < len(SUMMARY) else detailed
-            yield family(metric, ((row.labels, row.tails[index]) for row in among))
+    def _of_worker(self, exported: int, detailed: int) -> bytes:
+        fleet = self._fleet
         figures = {
             "version": _VERSION,
             "folded": fleet.folded,
@@ -146,64 +147,19 @@ class _Scrape:
             "judging_errors": fleet.judging_errors,
             "held": self._held,
             "unloaded": self._unloaded,
-            "exported": len(rows),
-            "detailed": len(detailed),
+            "exported": exported,
+            "detailed": detailed,
             "retired": self._held - self._active,
             "left_out": self._active - len(self._chosen),
-            "pending": len(self._chosen) - len(rows),
+            "pending": len(self._chosen) - exported,
         }
-        yield unlabelled(WORKER, figures)
+        return unlabelled(WORKER, figures)
 
-    def _render(self, entry: CacheEntry) -> _Row:
-        row, detailed = self._rows.get(entry), entry in self._detailed
-        if row is None or row.version != entry.version or row.detailed != detailed:
-            row = self._rows[entry] = _row(entry, detailed, row)
+    def _render(self, entry: CacheEntry) -> MetricRow:
+        if (row := self._rows.get(entry)) is None:
+            row = self._rows[entry] = MetricRow(entry)
+        row.follow(entry in self._detailed)
         return row
-
-
-def _row(entry: CacheEntry, detailed: bool, before: _Row | None) -> _Row:
-    found = entry.assessment()
-    document = found | {
-        "quiet_sources": dict.fromkeys(found["quiet_sources"], 1),
-        # `finite` is false for a model that has no fit at all, which is no estimate.
-        "models": {name: model for name, model in found["models"].items() if model["loglik"] is not None},
-    }
-    rendered = tails((*SUMMARY, *_DECIDED) if detailed else SUMMARY, document)
-    if detailed:
-        same_fits = before is not None and before.detailed and before.fits == entry.fits
-        rendered += before.tails[len(rendered) :] if before and same_fits else tails(_FITTED, document)
-    return _Row(
-        version=entry.version,
-        detailed=detailed,
-        fits=entry.fits,
-        verdict=found["verdict"],
-        advice=found["advice"],
-        checks=_one_copy(tuple((check["name"], check["met"]) for check in found["checks"])),
-        labels="".join(map(label, entry.key._fields, entry.key))[1:].encode(),
-        tails=rendered,
-    )
-
-
-@cache
-def _one_copy(checks: _Checks) -> _Checks:
-    return checks
-
-
-@cache
-def _standing(
-    verdict: Verdict, advice: Advice, checks: _Checks, provisional: bool, newest: bool
-) -> tuple[bytes, ...]:
-    if provisional:
-        verdict, advice = "unknown", "stop" if advice == "stop" else "wait"
-    document = {
-        "ready": verdict == "ready",
-        "verdict": {name: name == verdict for name in get_args(Verdict)},
-        "advice": {name: name == advice for name in get_args(Advice)},
-        "provisional": provisional,
-        "checks": dict(checks) | ({"input": False} if provisional else {}),
-        "newest": newest,
-    }
-    return tails(STANDING, document)
 
 
 def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:

@@ -117,6 +117,10 @@ def _reading() -> Json:
         "schema": {"type": "boolean", "default": True},
         "description": "false leaves out the retired and idle releases that would be read from disk.",
     }
+    wait = _query("wait") | {
+        "schema": {"type": "boolean", "default": True},
+        "description": "With false, a summary gives `unknown` for releases that await their first verdict.",
+    }
     away = {503: _error("A worker that owns some of the releases does not answer.")}
     unnamed = {400: _error("A name is missing, empty or not known.")}
     metadata = {
@@ -130,7 +134,7 @@ def _reading() -> Json:
             "read",
             {200: _reply("In order of product, release and stage.", listed), 400: _error("A wrong view.")}
             | away,
-            parameters=[_query("product"), _query("release"), _query("stage"), view, unloaded],
+            parameters=[_query("product"), _query("release"), _query("stage"), view, unloaded, wait],
         ),
         "/api/v1/history": _route(
             "get",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import math
+import time
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -16,6 +18,7 @@ from monitor.assessment.verdict.decide import conditions_of
 from monitor.assessment.verdict.fault_list import list_faults
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.time_slices import in_slices
+from monitor.engine.unjudged import pending
 from monitor.events.release_key import ReleaseKey
 from monitor.server.auth import refuse
 from monitor.server.peers import LOCAL, ask, others
@@ -25,6 +28,9 @@ routes = web.RouteTableDef()
 PATH = "/api/v1/releases"
 VIEWS = ("full", "summary", "detail", "faults")
 _NAMES = ("product", "release", "stage")
+_SWITCHES = ("unloaded", "wait")
+# With `wait=false`, a summary spends this long on releases that have never been decided.
+_FIRST_VERDICTS = 0.5
 # A reader of a few releases waits this long for their fits; the verdict never depends on them.
 _FEW, _PATIENCE = 8, 1.0
 _OPENED_AT_ONCE = 100
@@ -34,11 +40,12 @@ _MOST_FAULTS = 10_000
 
 @routes.get(PATH)
 async def releases(request: web.Request) -> web.Response:
-    query = {name: request.query[name] for name in (*_NAMES, "view", "unloaded") if name in request.query}
+    query = {name: request.query[name] for name in (*_NAMES, "view", *_SWITCHES) if name in request.query}
     if (view := query.get("view", "full")) not in VIEWS:
         return refuse(400, f"view: {view[:40]!r} is not known; use {', '.join(VIEWS)}")
-    if query.get("unloaded", "true") not in ("true", "false"):
-        return refuse(400, "unloaded: give true or false")
+    for name in _SWITCHES:
+        if query.get(name, "true") not in ("true", "false"):
+            return refuse(400, f"{name}: give true or false")
     if view in ("detail", "faults") and not ("product" in query and "release" in query):
         return refuse(400, f"view={view} is for one release; give its product and release")
     # One release a line, which lets a worker merge its peers' answers without reading them whole.
@@ -87,11 +94,14 @@ async def _own(site: Site, query: Mapping[str, str]) -> list[bytes]:
         keys = [key for key in keys if key in fleet.entries and not fleet.entries[key].unloaded]
     if view in ("full", "detail"):
         await _await_fits(site, keys)
-    lines = []
+    is_hurried = view == "summary" and query.get("wait") == "false"
+    lines, deadline = [], time.monotonic() + _FIRST_VERDICTS if is_hurried else math.inf
     async for number, key in in_slices(enumerate(keys)):
         if number % _OPENED_AT_ONCE == 0:
             fleet.get_many(keys[number : number + _OPENED_AT_ONCE])
-        if (shown := await _view(site, key, view)) is not None:
+        if (entry := fleet.entries.get(key)) and not entry.decided and time.monotonic() > deadline:
+            lines.append(orjson.dumps(pending(entry.release, fleet.config.policy(*key))))
+        elif (shown := await _view(site, key, view)) is not None:
             lines.append(orjson.dumps(shown))
     return lines
 

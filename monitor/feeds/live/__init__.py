@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from monitor.events import Event
 from monitor.feeds import native
 from monitor.feeds.live import alertmanager, cloudevents, mapping, otlp, otlp_wire, sentry
 from monitor.feeds.live.delivery import Delivery, TooManyProblems, place_of

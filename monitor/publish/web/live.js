@@ -15,7 +15,7 @@ import { fleetLink, present } from "./screen.js";
 import { clock } from "./words.js";
 
 const BLINK = 500;
-const EVERY_RELEASE = "view=summary";
+const EVERY_RELEASE = "view=summary&wait=false";
 
 const fleet = new Feed(fleetQuery, render);
 const actions = actionsOn(

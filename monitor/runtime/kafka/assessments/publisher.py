@@ -144,8 +144,12 @@ class Publisher:
             if self._published.pop(key, None) or key in self._table.data:
                 self._table.delete(key)
         else:
-            shown = fleet.assessment(entry)
-            stored, revision = entry.dump(fleet.cache.made_by), entry.revision
+            if entry.verdict == "ready":
+                fleet.refresh(entry)
+            else:
+                fleet.refresh_in_turn(entry)
+            shown = fleet.latest_assessment(entry)
+            stored, revision = entry.dump(fleet.cache.made_by), entry.decided_revision
             self._table.put_json(key, records.encode_value(shown, revision, fleet.clock(), stored))
             self._published[key] = _Published(shown["verdict"], shown["advice"], steady())
             if fleet.why_incomplete(self._partition):

@@ -1,0 +1,30 @@
+"""A share of the event loop's time for work that can wait."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class TimeBudget:
+    """A token bucket of seconds: it earns `share` of the time that passes, and saves up `most` seconds."""
+
+    def __init__(self, share: float, most: float, clock: Callable[[], float]) -> None:
+        self._share = share
+        self._most = most
+        self._clock = clock
+        self._left = most
+        self._counted_at = clock()
+
+    @property
+    def is_spent(self) -> bool:
+        now = self._clock()
+        self._left = min(self._left + self._share * max(now - self._counted_at, 0.0), self._most)
+        self._counted_at = now
+        return self._left <= 0
+
+    @contextmanager
+    def spending(self) -> Iterator[None]:
+        """Charge the CPU time of the work inside."""
+        began = time.thread_time()
+        yield
+        self._left -= time.thread_time() - began

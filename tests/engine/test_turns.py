@@ -1,0 +1,95 @@
+"""In a busy fleet, releases take turns at being decided. What can turn a verdict at once never waits."""
+
+import pytest
+
+from monitor.engine.time_budget import TimeBudget
+from monitor.engine.unjudged import pending
+from monitor.server import metrics
+from tests.support.events import event, exposure, failure, steady, triage
+from tests.support.judge import Live
+from tests.support.prometheus import Samples
+
+YOUNG, READY = [*steady(5, 100), failure(1, "a")], [*steady(100, 100), failure(1, "a")]
+
+
+def busy(events, **policy):
+    """A fleet that has been decided, and has no time left for routine decisions."""
+    live = Live(events, **policy)
+    live.all()
+    live.fleet.backlog.routine_time = TimeBudget(0, 0, live.fleet.clock)
+    live.now += 5
+    return live
+
+
+def after_its_turn(live, events):
+    entry = live.send(events).fleet.find()[0]
+    live.fleet.refresh_in_turn(entry)
+    return entry.decision_is_current(live.now)
+
+
+@pytest.mark.parametrize("routine", [failure(9, "a"), failure(9, "new"), exposure(300, 360, 1)])
+def test_a_release_that_is_not_ready_waits_for_its_turn_but_not_for_ever(routine):
+    live = busy(YOUNG)
+    assert not after_its_turn(live, [routine])
+    live.now += 30
+    assert after_its_turn(live, [routine])
+
+
+def test_it_is_decided_as_soon_as_events_pause():
+    live = busy(YOUNG)
+    assert not after_its_turn(live, [failure(9, "a")])
+    live.now += 0.3
+    assert not live.fleet.backlog.can_wait(*live.fleet.find())
+
+
+@pytest.mark.parametrize(
+    ("before", "news", "policy"),
+    [
+        (YOUNG, failure(9, "b", severity="critical"), {}),
+        (YOUNG, failure(9, "a", severity="critical"), {}),
+        (YOUNG, failure(9, "b"), {"blocking": ["major"]}),
+        (YOUNG, triage(9, "a", "fixed"), {}),
+        (YOUNG, event("release", 9, state="shipped"), {}),
+        (READY, failure(9, "b"), {}),
+        (READY, failure(9, "a"), {}),
+        ([*READY, failure(5990, "a", count=900)], failure(9, "b"), {}),
+    ],
+)
+def test_what_can_turn_a_verdict_is_decided_however_busy_the_fleet(before, news, policy):
+    assert after_its_turn(busy(before, **policy), [news])
+
+
+def test_a_budget_is_spent_by_work_and_earned_back_with_time():
+    now = [0.0]
+    budget = TimeBudget(0.1, 0.001, lambda: now[0])
+    while not budget.is_spent:
+        with budget.spending():
+            sum(range(1000))
+    now[0] += 10
+    assert not budget.is_spent
+
+
+async def scrape(live):
+    return Samples(b"".join([part async for part in metrics.scrape(live.fleet)]).decode())
+
+
+async def test_totals_do_not_wait_for_the_turn_and_never_go_back():
+    names = [{"release": f"1.{n}"} for n in range(30)]
+    live = busy([one | name for name in names for one in YOUNG])
+    await scrape(live)
+    live.send([one | name for name in names for one in (failure(9, "a"), exposure(300, 360, 7))])
+    (entry,) = live.fleet.find(release="1.0")
+    for _ in range(2):
+        found = await scrape(live)
+        totals = [found.value(f"relmon_release_{name}", release="1.0") for name in ("failures", "exposure")]
+        assert (totals, entry.decision_is_current(live.now)) == ([2, 507], False)
+        entry.put_estimates("", "", None)
+
+
+def test_a_release_that_awaits_its_first_verdict_is_unknown_with_its_true_totals():
+    live = Live([*READY, event("release", 0, unit="hours", planned="2027-01-01")])
+    (entry,) = live.fleet.find()
+    before, after = pending(entry.release, live.fleet.config.policy(*entry.key)), live.fleet.overview(entry)
+    assert (before["verdict"], before["advice"], after["verdict"]) == ("unknown", "wait", "ready")
+    differing = {name for name in before.keys() | after.keys() if before[name] != after[name]}
+    assert differing == {"verdict", "advice", "reason", "mtbf", "ready_exposure"}
