@@ -77,7 +77,7 @@ class PartitionState:
         policy = self.config.policy(*key)
         # The configuration keeps each of its few policies for good, so their ids are never used again.
         if id(policy) not in self._first_estimates:
-            self._first_estimates[id(policy)] = blank(policy, "The first fits are on their way.")
+            self._first_estimates[id(policy)] = blank(policy, "The models are still being fitted.")
         return self._first_estimates[id(policy)]
 
     def forget_lineage(self, product: str) -> None:

@@ -47,6 +47,9 @@ def validate(data: object, now: float) -> Event:
         now: The present, in Unix seconds. A triage or heartbeat dated over a minute later is dated `now`:
             nobody can vouch for the future.
 
+    Returns:
+        An event of the class that the object's `type` names.
+
     Raises:
         EventError: With the field that is wrong, and how to put it right.
 
