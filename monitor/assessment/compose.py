@@ -98,7 +98,7 @@ def _reason(decision: Decision, ready: ReadyForecast) -> str:
     compared = decision["comparison"] is not None and decision["comparison"]["mode"] == "require"
     only_mtbf = decision["verdict"] == "not_ready" and unmet == ["mtbf"] and not compared
     when = _when(decision, ready) if only_mtbf else None
-    return f"{decision['reason'].rstrip('.')}; {when}." if when else decision["reason"]
+    return f"{decision['reason']} {sentence(when)}" if when else decision["reason"]
 
 
 def _when(decision: Decision, ready: ReadyForecast, with_interval: bool = False) -> str | None:
@@ -107,14 +107,14 @@ def _when(decision: Decision, ready: ReadyForecast, with_interval: bool = False)
         return None
     if more["median"] is None:
         return "on this trend it will not meet the target"
-    text = f"on this trend it meets the target in about {about(more['median'], decision['unit'])}"
+    text = f"on this trend it meets the target after about another {about(more['median'], decision['unit'])}"
     if with_interval and more["low"]:
         high = "or more" if more["high"] is None else f"to {rounded(more['high'])}"
         text += f" ({rounded(more['low'])} {high})"
     if time:
         soon = time - (decision["last_time"] or 0) < _THREE_DAYS
-        text += f", at its latest pace around {moment(time, to_the_minute=soon)}"
-    return text if more["high"] is not None else f"{text}, if at all"
+        text += f", which at its latest pace is around {moment(time, to_the_minute=soon)}"
+    return text if more["high"] is not None else f"{text}, though it may never get there"
 
 
 def _outlook(decision: Decision, estimates: Estimates, ready: ReadyForecast) -> str:

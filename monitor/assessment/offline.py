@@ -31,5 +31,18 @@ def assess_each(releases: Iterable[tuple[Lineage, ReleaseLedger]]) -> Iterator[t
 
 
 def assess(events: Iterable[Event], config: Config) -> list[Assessment]:
-    """What `relmon analyze` says of `events`: they are complete as they stand, so all exposure counts."""
+    """What `relmon analyze` says of `events`: they are complete as they stand, so all exposure counts.
+
+    Args:
+        events: Events of any number of releases, in any order.
+        config: The policy to judge them by.
+
+    Returns:
+        An assessment of each release, sorted by product, release and stage.
+
+    >>> from monitor.events import Exposure
+    >>> use = Exposure(product="shop", release="1.0", time="2026-03-02T10:00:00Z", amount=2000)
+    >>> [one["verdict"] for one in assess([use], Config({"mtbf": 100}))]
+    ['ready']
+    """
     return [assessment for assessment, _ in assess_each(fold(events, config))]

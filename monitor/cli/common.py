@@ -48,7 +48,8 @@ MaxFailureRateOption = Annotated[
     ),
 ]
 ConfidenceOption = Annotated[
-    float | None, typer.Option("--confidence", metavar="P", help="How sure a ready must be. By default 0.95.")
+    float | None,
+    typer.Option("--confidence", metavar="P", help="How sure relmon must be to say ready. By default 0.95."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
 ListenOption = Annotated[

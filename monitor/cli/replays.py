@@ -36,7 +36,7 @@ def show_replays(replays: Sequence[Replay]) -> None:
     _show_advice(console, [one for one in replays if one["first_stop"] is not None or _ready_untargeted(one)])
     if judged:
         console.print(
-            "A ready is refuted if the next half as much exposure has too many new faults for the target."
+            "Refuted: after a ready at an exposure of, say, 100, the next 50 had too many new faults."
         )
     _show_targets(console, [replay for replay in replays if replay["highest_target"]], table=not judged)
 
@@ -127,5 +127,5 @@ def _show_targets(console: Console, replays: Sequence[Replay], table: bool) -> N
     if targets and len({replay["unit"] for replay in replays}) == 1:
         which = "half of these releases" if len(targets) > 1 else "this release"
         typical = amount(median_high(targets), replays[0]["unit"])
-        advice = "if you were content with that, start from it (--mtbf)"
+        advice = "if you were content with that, make it your target (--mtbf)"
         console.print(plain(f"By new faults alone, {which} met a target of {typical} in the end: {advice}."))

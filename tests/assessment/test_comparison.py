@@ -181,7 +181,7 @@ def test_failures_that_go_on_with_no_exposure_withdraw_ship():
 def test_with_no_overlap_the_baselines_past_is_used_and_named(rates, expected):
     found = compared([SHIPPED, *stable(60), *canary(rates=rates)]).of()
     assert (found["advice"], found["comparison"]["periods"]) == (expected, "past")
-    assert "in its past" in found["reason"]
+    assert "in the baseline's past" in found["reason"]
 
 
 def test_a_fault_that_first_shows_at_full_traffic_turns_ship_to_stop():

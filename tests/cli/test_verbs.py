@@ -50,7 +50,7 @@ def test_the_summary_leads_with_the_verdict_and_why_and_exits_0_whatever_it_is(e
     heading, reason, also, *_ = result.stdout.splitlines()
     assert (result.exit_code, heading) == (0, "shop 1.0: NOT READY")
     assert "blocks it" in reason
-    assert also.startswith("  Also: it has not yet shown the target")
+    assert also.startswith("  Also: it has not yet shown that it meets the target")
     assert "weibull" not in result.stdout
     assert "weibull" in run("analyze", path, "--mtbf", 100, "--detail").stdout
 

@@ -13,9 +13,8 @@ def repeats_check(conditions: Conditions) -> Check:
     unit, accepted_mtbf = conditions.goal.unit, conditions.policy.accepted_mtbf
     rate, accepted, mtbf = conditions.open_rate, conditions.accepted_rate, conditions.repeat_mtbf
     if rate is None or mtbf is None or conditions.snapshot.exposure.total == 0:
-        return Check(
-            name="repeats", met=None, reason="Repeats need a target and exposure to be judged against."
-        )
+        reason = "Repeats are not judged: that takes exposure, and mtbf or repeat_mtbf in the policy."
+        return Check(name="repeats", met=None, reason=reason)
     if rate.too_fast:
         worst = _worst(conditions, conditions.open_repeats, rate)
         action = f"fix or triage {worst} first, or wait if it has stopped"

@@ -17,7 +17,7 @@ SHIP_COMMAND = "relmon ship PRODUCT RELEASE --url URL"
 
 
 def comparison_of(
-    conditions: Conditions, key: ReleaseKey, choice: Choice | None
+    conditions: Conditions, key: ReleaseKey, choice: Choice | None, has_shipped: bool
 ) -> BaselineComparison | None:
     """None where nothing is to be compared: with `off`, or a guard with no baseline."""
     policy, compared = conditions.policy, conditions.comparison
@@ -39,7 +39,7 @@ def comparison_of(
         more_exposure=None,
         more_seconds=None,
         gone_faults=[],
-        reason=_no_baseline(conditions, key),
+        reason=_no_baseline(conditions, key, has_shipped),
     )
     if choice is None:
         return blank
@@ -73,7 +73,7 @@ def comparison_check(conditions: Conditions, comparison: BaselineComparison) -> 
     return Check(name="comparison", met=met, reason=comparison["reason"])
 
 
-def _no_baseline(conditions: Conditions, key: ReleaseKey) -> str:
+def _no_baseline(conditions: Conditions, key: ReleaseKey, has_shipped: bool) -> str:
     pinned, unit = conditions.policy.baseline, conditions.goal.unit
     if pinned == key.release:
         return "It is the pinned baseline, and there is no earlier release to compare it with."
@@ -81,6 +81,8 @@ def _no_baseline(conditions: Conditions, key: ReleaseKey) -> str:
         return (
             f"Its baseline {quoted(pinned)} has no exposure in {quoted(unit)}: check the name, and its feed."
         )
+    if has_shipped:
+        return "There is no baseline to compare it with. It has shipped, so it can be one for later releases."
     return (
         "There is no baseline to compare it with: run it beside an older release, "
         f"mark one as shipped ({SHIP_COMMAND}), or name one with --baseline."
@@ -107,7 +109,7 @@ def _reason(
     conditions: Conditions, result: Comparison, name: str, culprit: Culprit | None, wait: Wait
 ) -> str:
     unit, policy = conditions.goal.unit, conditions.policy
-    when = "at the same time" if result.overlap else "in its past, allowing for how that varied"
+    when = "at the same time" if result.overlap else "in the baseline's past"
     rates = f"failures: {rate(result.rate, unit)}, against {rate(result.baseline_rate, unit)} {when}"
     if result.outcome == "worse" and culprit:
         fault = f"the {'new ' if culprit['mark'] == 'new' else ''}fault {quoted(culprit['fault'])}"
@@ -116,23 +118,24 @@ def _reason(
     if result.outcome == "worse":
         return f"It is worse than {name}, with no single fault to blame ({rates}): roll it back."
     if policy.compare == "guard":
-        return f"It is not shown to be worse than {name} ({rates})."
+        return f"Nothing so far shows it to be worse than {name} ({rates})."
     if result.outcome == "no_worse":
         return f"It is no worse than {name} with {percent(policy.confidence)} confidence ({rates})."
     needs = _what_it_needs(conditions, result, wait)
-    return f"It is not yet shown to be no worse than {name} ({rates}): {needs}."
+    return f"It is too early to tell whether it is worse than {name} ({rates}): {needs}."
 
 
 def _what_it_needs(conditions: Conditions, result: Comparison, wait: Wait) -> str:
     policy = conditions.policy
     if result.held_by == "data":
-        return (
-            f"wait until both have reported, and its exposure is {duration(policy.lateness)} old (lateness)"
-        )
+        delay = duration(policy.lateness)
+        return f"wait until both have reported, and then {delay} for late failures (the policy's lateness)"
     if result.held_by == "alarm":
         return "its latest failures are far above the baseline's, so hold it until the next reports are in"
     if result.held_by == "outage":
-        return "the baseline fails more than it usually does, which says little of this release, so wait"
+        return (
+            "the baseline fails more than it usually does, so matching it proves little; wait for that to end"
+        )
     if result.held_by == "suspicion":
         return "some of its faults look new or worse, so look at those while it runs"
     setting = (
@@ -141,6 +144,6 @@ def _what_it_needs(conditions: Conditions, result: Comparison, wait: Wait) -> st
         else f"tolerance ({number(policy.tolerance)})"
     )
     if wait.exposure is None:
-        return f"so far it looks too near the {setting} to pass"
+        return f"so far it fails almost as often as the {setting} allows, or more, so it may never pass"
     clumps = ", as failures come in clumps" if result.dispersion >= 2 else ""
     return f"it needs {wait.in_words(conditions.goal.unit)}{clumps}; a larger {setting} would shorten that"

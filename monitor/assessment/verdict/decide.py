@@ -72,7 +72,7 @@ def verdict_of(
         if baseline.lost:
             reason = (
                 f"Its baseline {quoted(baseline.key.release)} lost {counted(baseline.lost, 'event')} "
-                "to a limit, so it is no yardstick: see docs/limits.md, or pin another."
+                "to a limit, so its failure rate is not known: see docs/limits.md, or pin another one."
             )
             return "unknown", Check(name="input", met=False, reason=reason), 0
     if not conditions.met:
@@ -93,7 +93,8 @@ def decide(lineage: Lineage, release: ReleaseLedger, now: float | None) -> Decis
     snapshot, goal, policy = conditions.snapshot, conditions.goal, conditions.policy
     verdict, about_input, strays = verdict_of(lineage, release, conditions, live=now is not None)
     top = list_faults(conditions, conditions.open, TOP_FAULTS)
-    comparison = comparison_of(conditions, release.key, lineage.baseline_choice(release))
+    has_shipped = release.fact("state") == "shipped"
+    comparison = comparison_of(conditions, release.key, lineage.baseline_choice(release), has_shipped)
     failure_rate, growth = failure_rate_of(conditions), mtbf_check(conditions)
     checks = [
         about_input,

@@ -48,9 +48,9 @@ def _reason(conditions: Conditions, limit: float, wait: Wait) -> str:
     if conditions.rate_outcome == "over":
         return f"Its failure rate is over {allowed} ({seen}): roll it back, or fix its commonest faults."
     if finite(found.high) is None:
-        needs = f"wait until its exposure is {duration(policy.lateness)} old (lateness)"
+        needs = f"wait {duration(policy.lateness)} for late failures (the policy's lateness)"
     elif wait.exposure is None:
         needs = "so far it looks too high to pass"
     else:
         needs = f"it needs {wait.in_words(unit)}; a higher max_failure_rate would shorten that"
-    return f"Its failure rate is not yet shown to be under {allowed} ({seen}): {needs}."
+    return f"It is too early to tell whether its failure rate is under {allowed} ({seen}): {needs}."

@@ -19,7 +19,9 @@ class Wait(NamedTuple):
 
     def in_words(self, unit: str) -> str:
         more = f"about another {about(self.exposure or 0.0, unit)}"
-        return f"{more} ({duration(self.seconds)} at its present pace)" if self.seconds else more
+        if not self.seconds:
+            return more
+        return f"{more} ({duration(math.ceil(self.seconds))} at its present pace)"
 
 
 def wait_for(conditions: Conditions, settled_exposure: float) -> Wait:
