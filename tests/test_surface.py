@@ -18,8 +18,10 @@ from tests.support.monitor import ROOT
 SURFACE = ROOT / "tests" / "surface.txt"
 RELIABILITY = (
     "",
+    ".comparison",
     ".datasets",
     ".diagnostics",
+    ".failure_rate",
     ".forecast",
     ".hishitani",
     ".intervals",
