@@ -32,7 +32,11 @@ def stray_for(data: object, now: float) -> Stray | None:
         return None
     data = tidied(data)
     product = data.get("product")
-    base = {"type": "stray", "product": str(product) if type(product) in (int, float) else product, "time": now}
+    base = {
+        "type": "stray",
+        "product": str(product) if type(product) in (int, float) else product,
+        "time": now,
+    }
     if not _is_valid(base, now):
         return None
     kept = dict(base)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from monitor.events import EventError, validate
 from monitor.events.encoding import to_json
-from monitor.events.validation import FIELDS
 from monitor.events.refusals import stray_for
+from monitor.events.validation import FIELDS
 from tests.support.events import T0, event, exposure, failure, triage
 from tests.support.judge import LATER, valid
 from tests.support.streams import mixed_stream

@@ -1,17 +1,15 @@
 """What the live feeds share: reading JSON of any shape, naming releases, and keeping every failure."""
 
-import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import orjson
 from xxhash import xxh3_128_hexdigest
 
-from monitor.events.types import MAX_FINGERPRINT
 from monitor.events.refusals import NO_PRODUCT, unread_stray
+from monitor.events.types import MAX_FINGERPRINT
 from monitor.feeds.json_scanner import AT_ONCE, EMPTY, Broken, scan_body
 from monitor.feeds.parsed import MAX_REJECTED, Parsed, Rejected
 from monitor.fingerprint.naming import cut

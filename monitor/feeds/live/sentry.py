@@ -65,7 +65,10 @@ def _issue(document: dict[str, Any], issue: dict[str, Any], feed: Sentry, delive
     project, fault, title = table(issue.get("project")), text(issue.get("id")), text(issue.get("title"))
     if _is_heartbeat(title, feed):
         return
-    action, name = text(document.get("action")), _project(feed, text(project.get("slug")), text(project.get("id")))
+    action, name = (
+        text(document.get("action")),
+        _project(feed, text(project.get("slug")), text(project.get("id"))),
+    )
     place = place_of(feed, name, _fixed_in(document["data"], issue), None)._replace(stage=None)
     whole_product = Place(place.product)
 
