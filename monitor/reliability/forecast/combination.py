@@ -87,9 +87,19 @@ class Forecast:
         """Further exposure until the default rule is met, found by running it on simulated futures.
 
         The look-ahead is 20 times the exposure at which no further fault would meet the rule, and at least
-        400 target MTBFs. `large_change` and `bursts` are as for `watch`.
+        400 target MTBFs.
 
-            forecast(NTDS).ready(mtbf=100, confidence=0.95).median
+        Args:
+            mtbf: The target, in exposure per new fault.
+            confidence, large_change, bursts: As for `watch`.
+
+        Returns:
+            The further exposure with its interval, and the chance that the rule is met at all.
+
+        >>> ahead = forecast(History.from_counts(widths=[40] * 5, counts=[22, 13, 9, 5, 3]))
+        >>> wait = ahead.ready(mtbf=15)
+        >>> 0 < wait.low <= wait.median
+        True
         """
         history = self._history
         now = watch(history, mtbf, confidence, large_change, bursts)
@@ -128,7 +138,7 @@ class Forecast:
         if np.isfinite(high):
             return Remaining(int(median), int(low), int(high), None)
         endless = np.mean(np.isinf(means))
-        reason = f"no upper bound: curves on which new faults never run out hold {endless:.0%} of the weight"
+        reason = f"no upper bound: the forecast gives a chance of {endless:.0%} that new faults never run out"
         # With the tail unknown, the lower end rests only on as much exposure again as there has been.
         near = self.faults(self._history.exposure)
         return Remaining(int(median) if np.isfinite(median) else None, near.low, None, reason)

@@ -16,8 +16,16 @@ class Model(GrowthCurve):
     def fit(self, history: History, start: Sequence[float] | None = None) -> Fit:
         """The maximum-likelihood fit to `history`. Raises `FitError` where there is none.
 
-        `start`, the `state` of an earlier fit, changes only the time taken.
+        Args:
+            history: The faults to fit.
+            start: The `state` of an earlier fit. It changes only the time taken.
 
-            MODELS["exponential"].fit(History.from_times([3, 9, 20, 55], 100)).total
+        Returns:
+            The fit, with its parameters in the history's own unit.
+
+        >>> from monitor.reliability.datasets import DATA1
+        >>> from monitor.reliability.models import MODELS
+        >>> round(MODELS["exponential"].fit(DATA1).remaining)
+        8
         """
         return best_fit(self, history, start)
