@@ -68,7 +68,19 @@ _TABLES: dict[str, type[BaseModel]] = {"metrics": Metrics, "storage": Storage}
 
 
 class Config:
-    """A policy file, and the overrides that go above it."""
+    """A policy file, and the overrides that go above it.
+
+    Args:
+        document: The content of a policy file, as `tomllib` reads it.
+        overrides: Policy keys that hold for every release, whatever the file says.
+
+    Raises:
+        PolicyError: With the key that is wrong, and why.
+
+    >>> config = Config({"mtbf": 100, "policy": [{"product": "shop", "mtbf": 500}]})
+    >>> config.policy("shop", "1.0", "canary").mtbf, config.policy("search", "1.0", "canary").mtbf
+    (500.0, 100.0)
+    """
 
     def __init__(
         self,
@@ -90,7 +102,11 @@ class Config:
             self._merged((index,))
 
     def policy(self, product: str, release: str, stage: str) -> Policy:
-        """The terms for one release."""
+        """The terms for one release.
+
+        Returns:
+            The file's top level, overridden by each `[[policy]]` table that matches, then by the overrides.
+        """
         return self._merged(
             tuple(
                 index
@@ -118,7 +134,24 @@ def load_config(
     flags: Mapping[str, Any] | None = None,
     environ: Mapping[str, str] = os.environ,
 ) -> Config:
-    """Read the policy file, if any. `RELMON_*` variables override it, and `flags` that are not None those."""
+    """Read the policy file, if any. `RELMON_*` variables override it, and `flags` that are not None those.
+
+    Args:
+        path: A TOML file, or None for the defaults.
+        flags: Policy keys with their values.
+        environ: Where to look for variables such as `RELMON_MTBF`.
+
+    Returns:
+        The three together. Its `policy` method gives the terms for one release.
+
+    Raises:
+        PolicyError: With the file, variable or flag that is wrong, and why.
+
+    >>> config = load_config(flags={"compare": "require"}, environ={"RELMON_MARGIN": "0.001"})
+    >>> policy = config.policy("shop", "1.0", "canary")
+    >>> policy.compare, policy.margin
+    ('require', 0.001)
+    """
     overrides: dict[str, Any] = {}
     for key in Policy.model_fields.keys() - {"rules"}:
         variable = f"RELMON_{key.upper()}"

@@ -134,7 +134,9 @@ class PartitionManager:
         recovery, changelog = await stored.recover(), Changelog(stored)
         if recovery.records and recovery.packs() is None:
             topic = layout.changelog.name
-            log.warning("partition %d of %s has no whole checkpoint: folding the journal anew", number, topic)
+            log.warning(
+                "partition %d of %s has no whole checkpoint: reading the journal again", number, topic
+            )
         publisher = await self._recover_assessments(number)
         # 2. Build the state from them, beside the event loop.
         pieces = changelog.restore(recovery)

@@ -83,7 +83,9 @@ class InputWatermark(Watermark):
         if losses:
             return str(max(losses, key=lambda loss: loss.noticed))
         if not view.in_touch:
-            return "this worker has no recent word from Kafka, so failures may be missing: check the brokers"
+            return (
+                "this worker has not heard from Kafka lately, so failures may be missing: check the brokers"
+            )
         if missing := [name for name in view.wanted if name not in view.inputs]:
             return f"the topic {missing[0]} does not exist, so failures may be missing: create it"
         if self.caught_up and steady() - self.complete_to <= view.patience:
