@@ -103,7 +103,7 @@ def wait_for_totals(workers: list[Monitor], count: int) -> None:
 
 
 def on_kafka(broker: Broker, topic: str, count: int, folder: Path, workers: int = 1) -> float:
-    """The clock starts at the first log line of a worker that holds its share, as intake starts then."""
+    """The clock starts when a worker logs that intake has its share, which is before it has connected."""
     group = unique("group")
     flags = ["--kafka", broker.address, "--topic", topic, "--group", group, "--mtbf", 100]
     with ExitStack() as stack:
@@ -112,7 +112,7 @@ def on_kafka(broker: Broker, topic: str, count: int, folder: Path, workers: int 
         ]
         for worker in started:
             stack.callback(worker.kill)
-        while not any("holding" in worker.log for worker in started):
+        while not any("intake reads" in worker.log for worker in started):
             assert all(worker.process.poll() is None for worker in started), started[0].log
             time.sleep(0.01)
         began = time.monotonic()

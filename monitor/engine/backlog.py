@@ -20,7 +20,7 @@ _FLOOD = 15_000
 _LULL = 0.2
 # While events stream in, releases that are not ready take turns within this share of the time. Their new
 # exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
-_ROUTINE_SHARE, _ROUTINE_BURST = 0.15, 0.25
+_ROUTINE_SHARE, _ROUTINE_BURST = 0.15, 0.1
 _LONGEST_WAIT = 30.0
 _SWEEP_EVERY = 1.0
 _SWEPT_AT_ONCE = 500
@@ -155,14 +155,26 @@ class Backlog:
         """Whether events have come just now, so that more are likely to follow."""
         return self._clock() - self._folded_at <= _LULL
 
+    @property
+    def is_flooded(self) -> bool:
+        return self.is_streaming and self._rate > _FLOOD
+
+    def is_routine(self, entry: CacheEntry) -> bool:
+        """Whether deciding a stale entry has to make do with `routine_time`."""
+        if not entry.decided:
+            return self.is_flooded
+        return self.is_streaming and entry.verdict != "ready" and not entry.may_turn
+
     def can_wait(self, entry: CacheEntry) -> bool:
         """Whether a stale entry should let more events gather, or wait for its turn."""
+        if not entry.decided:
+            return self.is_flooded and self.routine_time.is_spent
         waited = self._clock() - entry.decided_at
         if not self.is_streaming or not 0 <= waited < _LONGEST_WAIT or entry.may_turn:
             return False
         if entry.verdict != "ready" and self.routine_time.is_spent:
             return True
-        if self._rate > _FLOOD:
+        if self.is_flooded:
             return waited < _GATHER_IN_FLOOD
         return waited < _GATHER and not entry.alarmed
 

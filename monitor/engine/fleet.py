@@ -235,8 +235,7 @@ class Fleet:
         """As `refresh`, unless the entry can wait."""
         if self.backlog.can_wait(entry):
             return
-        is_routine = entry.verdict != "ready" and not entry.may_turn and self.backlog.is_streaming
-        with self.backlog.routine_time.spending() if is_routine else nullcontext():
+        with self.backlog.routine_time.spending() if self.backlog.is_routine(entry) else nullcontext():
             self.refresh(entry)
 
     def assessment(self, entry: CacheEntry) -> Assessment:

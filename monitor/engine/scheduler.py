@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _SLICE = 0.005
 _ROUND = 0.5
 _REST = 0.1
-_RESTS_WHILE_BEHIND = 50
+_RESTS_WHILE_BUSY = 50
 _REFIT_AFTER = 2.0
 _ACTIVE = 10.0
 _SURVEY_EVERY = 1.0
@@ -73,7 +73,7 @@ class Scheduler:
                 fleet.refresh_in_turn(entry)
                 if time.monotonic() > deadline:
                     break
-            await self._rest()
+            await self._rest(self._is_behind)
 
     async def _keep_surveying(self) -> None:
         while True:
@@ -86,19 +86,26 @@ class Scheduler:
             await asyncio.sleep(_TIDY_EVERY)
             await run_in_slices(self._fleet.tidy(), _TIDY_SLICE)
 
-    async def _rest(self) -> None:
-        """While a worker catches up its verdicts are unknown anyway, and its time is better spent folding."""
-        fleet = self._fleet
-        for _ in range(_RESTS_WHILE_BEHIND):
+    async def _rest(self, is_busy: Callable[[], bool]) -> None:
+        """For a moment, or for some seconds while the time is better spent on folding."""
+        for _ in range(_RESTS_WHILE_BUSY):
             await asyncio.sleep(_REST)
-            if not (fleet.partitions and all(map(fleet.why_incomplete, fleet.partitions))):
+            if not is_busy():
                 break
+
+    def _is_behind(self) -> bool:
+        """While a worker catches up, its verdicts are unknown anyway."""
+        fleet = self._fleet
+        return bool(fleet.partitions) and all(map(fleet.why_incomplete, fleet.partitions))
+
+    def _is_behind_or_flooded(self) -> bool:
+        return self._is_behind() or self._fleet.backlog.is_flooded
 
     async def _keep_estimating(self) -> None:
         while True:
+            await self._rest(self._is_behind_or_flooded)
             for entry in self._next_to_estimate():
                 await self.estimate(entry)
-            await self._rest()
 
     def _next_to_estimate(self) -> list[CacheEntry]:
         """Releases that are still changing take turns. Of the rest, the latest to have changed goes first."""

@@ -1,10 +1,13 @@
 """In a busy fleet, releases take turns at being decided. What can turn a verdict at once never waits."""
 
+import json
+from types import SimpleNamespace
+
 import pytest
 
 from monitor.engine.time_budget import TimeBudget
 from monitor.engine.unjudged import pending
-from monitor.server import metrics
+from monitor.server import metrics, releases
 from tests.support.events import event, exposure, failure, steady, triage
 from tests.support.judge import Live
 from tests.support.prometheus import Samples
@@ -93,3 +96,23 @@ def test_a_release_that_awaits_its_first_verdict_is_unknown_with_its_true_totals
     assert (before["verdict"], before["advice"], after["verdict"]) == ("unknown", "wait", "ready")
     differing = {name for name in before.keys() | after.keys() if before[name] != after[name]}
     assert differing == {"verdict", "advice", "reason", "mtbf", "ready_exposure"}
+
+
+@pytest.mark.parametrize(
+    ("query", "verdict"), [({"wait": "false"}, "unknown"), ({"wait": "true"}, "ready"), ({}, "ready")]
+)
+async def test_only_a_reader_who_asks_for_it_does_not_wait_for_first_verdicts(query, verdict, monkeypatch):
+    monkeypatch.setattr(releases, "_FIRST_VERDICTS", -1)
+    live = Live([one | {"release": "old"} for one in READY])
+    live.all()
+    live.send([*READY, failure(9, "b", severity="critical", release="old")])
+    lines = await releases._own(SimpleNamespace(fleet=live.fleet), query | {"view": "summary"})
+    assert [json.loads(line)["verdict"] for line in lines] == [verdict, "not_ready"]
+
+
+def test_in_a_flood_first_verdicts_take_turns_too():
+    live = busy([]).send(YOUNG)
+    (entry,) = live.fleet.find()
+    assert not live.fleet.backlog.can_wait(entry)
+    live.fleet.backlog.note_fold(entry.state, 20_000, [], [])
+    assert live.fleet.backlog.can_wait(entry)

@@ -144,7 +144,7 @@ class Publisher:
             if self._published.pop(key, None) or key in self._table.data:
                 self._table.delete(key)
         else:
-            if entry.verdict == "ready":
+            if entry.verdict == "ready" or not entry.decided:
                 fleet.refresh(entry)
             else:
                 fleet.refresh_in_turn(entry)

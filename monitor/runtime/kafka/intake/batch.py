@@ -15,6 +15,7 @@ from monitor.events.refusals import stray_for
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed, Rejected
 from monitor.policy.feeds import Feeds
+from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.intake.salvage import Undecodable
 from monitor.runtime.kafka.journal.messages import Message, OffsetRange
 from monitor.runtime.kafka.layout import partition_of
@@ -48,7 +49,11 @@ class Batch:
 
     @property
     def full(self) -> bool:
-        return self.accepted + len(self.dead_letters) >= _MOST_EVENTS
+        return self._room <= 0
+
+    @property
+    def _room(self) -> int:
+        return _MOST_EVENTS - self.accepted - len(self.dead_letters)
 
     def add(self, span: OffsetRange, records: Iterator[ConsumerRecord]) -> int:
         """Take the records of `span` until the batch is full, and return the offset that it reached.
@@ -59,18 +64,28 @@ class Batch:
         parsed, start, end = Parsed(unknown=self.unknown), span.start, span.end
         events, is_native = parsed.events, span.source.topic not in self._feeds.by_topic
         offsets: list[int] = []
+        now, room = self._now, self._room
         for record in records:
-            is_bare_json = is_native and type(record.value) is bytes and not record.headers
-            if is_bare_json and (compact := read_compact(record.value, self._now)):
+            value = record.value
+            if (
+                is_native
+                and type(value) is bytes
+                and not record.headers
+                and (compact := read_compact(value, now))
+            ):
                 events += compact
-            elif not self._take(record, parsed):
-                if record.offset > start:
-                    self._share(span._replace(start=start, end=record.offset), events, offsets)
-                events.clear()
-                offsets.clear()
-                start = record.offset + 1
-            offsets += [record.offset] * (len(events) - len(offsets))
-            if self.accepted + len(self.dead_letters) + len(events) >= _MOST_EVENTS:
+                offsets += [record.offset] * len(compact)
+            else:
+                if self._take(_placed(record, span.source), parsed):
+                    offsets += [record.offset] * (len(events) - len(offsets))
+                else:
+                    if record.offset > start:
+                        self._share(span._replace(start=start, end=record.offset), events, offsets)
+                    events.clear()
+                    offsets.clear()
+                    start = record.offset + 1
+                room = self._room
+            if len(events) >= room:
                 end = record.offset + 1
                 break
         self._share(span._replace(start=start, end=end), events, offsets)
@@ -134,6 +149,12 @@ class Batch:
             its_events.append(event)
             its_offsets.append(offset)
         self.accepted += len(events)
+
+
+def _placed(record: ConsumerRecord, source: PartitionId) -> ConsumerRecord:
+    """The record with its topic and partition, which intake's consumer leaves out."""
+    place = (source.topic, source.partition, record.offset)
+    return ConsumerRecord(*place, 0, 0, None, record.value, None, 0, 0, record.headers)
 
 
 def _dead_letter(record: ConsumerRecord, rejected: Rejected, now: float) -> bytes:

@@ -47,9 +47,13 @@ class IntakeProcess:
         try:
             brokers = ",".join(context.client["bootstrap_servers"])
             child.tell((brokers, self._layout, context.fleet.config.feeds))
+            reading = 0
             while True:
                 async with asyncio.timeout(max(context.settings.stuck_after, 60)):
-                    self._take(await child.ask(self._share()))
+                    self._take(await child.ask(share := self._share()))
+                if len(share) != reading:
+                    reading = len(share)
+                    log.info("intake reads %d partitions of the input", reading)
                 await asyncio.sleep(_ASK_EVERY)
         except EOFError:
             raise ConnectionError("the intake process stopped") from None

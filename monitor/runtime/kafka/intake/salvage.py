@@ -42,8 +42,13 @@ class _Record(NamedTuple):
 
 
 def install() -> None:
-    """From here on, each record that this process cannot decode comes with an `Undecodable` value."""
+    """From here on, each record that this process cannot decode comes with an `Undecodable` value.
+
+    Records also come as they stand in their batch, with `offset`, `value` and `headers` but no topic or
+    partition. Copying each into a `ConsumerRecord` would take a sixth of intake's time.
+    """
     fetcher.MemoryRecords = _Batches
+    fetcher.PartitionRecords._consumer_record = staticmethod(lambda _, record: record)
 
 
 class _Batches:
