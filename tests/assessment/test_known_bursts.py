@@ -35,7 +35,7 @@ def test_an_earlier_release_with_single_faults_costs_nothing():
     singles = [one for minute in range(0, 100, 5) for one in burst(minute, 1)]
     found = Live(OLD + singles + NEW).of()
     assert found["verdict"] == "ready"
-    assert "as its faults have come one at a time" in found["reason"]
+    assert "as none have been seen" in found["reason"]
 
 
 def test_bursts_that_reach_an_earlier_release_late_still_hold_this_one():

@@ -62,7 +62,7 @@ def _bursts_assumed(conditions: Conditions, watch: Watch) -> str:
         seen = conditions.history.faults + sum(history.faults for history in known.earlier.values())
         if seen < _FEW_FAULTS:
             return "no bursts assumed, with too few faults yet to learn them from"
-        return "no bursts assumed, as its faults have come one at a time"
+        return "no bursts assumed, as none have been seen"
     if known.size is not None:
         source = "as the policy says"
     elif watch.burst_shown_by is not None:
