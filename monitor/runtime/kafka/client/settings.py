@@ -35,7 +35,7 @@ def _past(moment: datetime) -> datetime:
 
 def _worker_url(url: str) -> str:
     if not re.fullmatch(r"https?://[^\s@/?#]+(/[^\s?#]*)?", url):
-        raise ValueError("give a URL such as http://worker-1:8080")
+        raise ValueError("give a URL such as http://worker-1:9480")
     return url
 
 

@@ -117,7 +117,7 @@ async def _wait_for(admin: AIOKafkaAdminClient, topic: str) -> None:
 async def _check_cleanup_policy(admin: AIOKafkaAdminClient, topic: str, wanted: str) -> None:
     config = await _config_of(admin, topic)
     if not config.get(_POLICY):
-        log.warning("cannot read the settings of %s: see to it that it has %s=%s", topic, _POLICY, wanted)
+        log.warning("cannot read the settings of %s: check that it has %s=%s", topic, _POLICY, wanted)
         return
     policies = {word.strip().lower() for word in config[_POLICY].split(",")}
     if wanted == "compact" and all(config.get(name) == "-1" for name in _RETENTION):
