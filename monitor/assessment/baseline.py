@@ -30,7 +30,7 @@ def overlap(one: ReleaseLedger, other: ReleaseLedger) -> bool:
 
 def likeness(other: ReleaseLedger, release: ReleaseLedger) -> tuple[bool, bool]:
     """Sorts candidates, the best last: tests go with tests and real use with real use, then the same time."""
-    return _is_test_stage(other) == _is_test_stage(release), overlap(other, release)
+    return is_test_stage(other) == is_test_stage(release), overlap(other, release)
 
 
 def is_older(version: str, than: str, head_start: float) -> bool:
@@ -56,5 +56,5 @@ def _numbers(version: str) -> tuple[int, ...]:
     return tuple(map(int, match[1].split("."))) if match else ()
 
 
-def _is_test_stage(release: ReleaseLedger) -> bool:
+def is_test_stage(release: ReleaseLedger) -> bool:
     return _TEST_STAGE.search(release.key.stage.lower()) is not None

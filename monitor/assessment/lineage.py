@@ -6,16 +6,18 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import groupby, islice
 
-from monitor.assessment.baseline import Choice, is_older, likeness, overlap, succession
+from monitor.assessment.baseline import Choice, is_older, is_test_stage, likeness, overlap, succession
 from monitor.ledger.product import NO_RELEASE, ProductLedger
 from monitor.ledger.release import ReleaseLedger
-from monitor.ledger.series import curve_of
+from monitor.ledger.series import Curve, curve_of
 from monitor.ledger.silences import Silence, silences_of
 from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
 from monitor.policy import Config, Policy
 
 EARLIER = 3
+_IN_EARNEST = 0.1
 _KEPT_SNAPSHOTS = EARLIER + 3
 
 
@@ -104,15 +106,37 @@ class Lineage:
             self._watching.add(release)
             pinned = self._stage_to_compare(release, policy.baseline or "")
             return Choice(pinned, "pinned") if pinned else None
-        for other in self._shipped_before(release):
-            if shipped := self._stage_to_compare(release, other.key.release):
-                return Choice(shipped, "shipped")
+        if shipped := self._shipped_baseline(release):
+            return Choice(shipped, "shipped")
         if policy.compare == "guard" or policy.baseline == version:
             return None
         self._watching.add(release)
         older = [one for one in self._used if overlap(one, release) and self._is_older(one, release)]
         busiest = self._busiest(release, [one for one in older if self.unit(one) == self.unit(release)])
         return Choice(busiest, "concurrent") if busiest else None
+
+    def _shipped_baseline(self, release: ReleaseLedger) -> ReleaseLedger | None:
+        """The last version shipped, unless it was rolled back: its faults would then pass for inherited."""
+        versions = (one.key.release for one in self._shipped_before(release))
+        stages = (self._stage_to_compare(release, version) for version, _ in groupby(versions))
+        candidates = list(islice(filter(None, stages), EARLIER + 1))
+        for place, candidate in enumerate(candidates, 1):
+            if not any(self._took_over(older, candidate, release) for older in candidates[place:]):
+                return candidate
+        return None
+
+    def _took_over(self, older: ReleaseLedger, shipped: ReleaseLedger, release: ReleaseLedger) -> bool:
+        """Whether traffic went back to `older` when `shipped` ended. A few stragglers do not count."""
+        outlived_by = older.last - shipped.last
+        has_ended = shipped.last <= release.first or outlived_by > self.policy(release).quiet_after
+        if outlived_by <= 0 or not has_ended or is_test_stage(older) != is_test_stage(shipped):
+            return False
+        curve = self._curve(older)
+        in_earnest = _IN_EARNEST * min(self._curve(shipped).total, self._curve(release).total)
+        return bool(curve.total - curve.at(shipped.last) > in_earnest)
+
+    def _curve(self, release: ReleaseLedger) -> Curve:
+        return curve_of(counted(release, self.policy(release).exposure_sources), release.first)
 
     def _stage_to_compare(self, release: ReleaseLedger, version: str) -> ReleaseLedger | None:
         stages = [one for one in self._by_version.get(version, ()) if self.unit(one) == self.unit(release)]
@@ -128,7 +152,7 @@ class Lineage:
 
     def _served(self, other: ReleaseLedger, release: ReleaseLedger) -> tuple[float, float]:
         """Its exposure during the life of `release`, and in all."""
-        curve = curve_of(counted(other, self.policy(other).exposure_sources), other.first)
+        curve = self._curve(other)
         return float(curve.at(release.last) - curve.at(release.first)), curve.total
 
     def _is_older(self, other: ReleaseLedger, release: ReleaseLedger) -> bool:

@@ -439,3 +439,15 @@ def test_releases_that_begin_at_once_follow_each_other_by_number():
         "shop", "1.10"
     )
     assert [one.key.release for one in entry.lineage.earlier(entry.release)] == ["1.9"]
+
+
+@pytest.mark.parametrize("back_until", [60, 100])
+def test_a_shipped_release_that_was_rolled_back_is_no_baseline(back_until):
+    bad = [
+        *served("0.9.1", range(20, 50), 15_000, CRASH),
+        event("release", 1500, release="0.9.1", state="shipped"),
+    ]
+    events = [SHIPPED, *stable(20), *bad, *canary(rates=CRASH)]
+    assert baseline_of([*events, *use("0.9", 20, 100)]) == ("0.9.1", "default", "shipped")
+    found = compared(events + served("0.9", range(50, back_until), 15_000)).of()
+    assert (found["advice"], found["comparison"]["baseline"]["release"]) == ("stop", "0.9")
