@@ -65,9 +65,9 @@ def _writing() -> Json:
     events = {"oneOf": [_named("Event"), _list_of(_named("Event"))]}
     receipt = {"type": "object", "properties": {"accepted": {"type": "integer"}, "warnings": _list_of(_TEXT)}}
     refusals = {
-        400: _error("Bad input, with its line, field and fix. Nothing was stored."),
+        400: _error("Bad input, with its line, field and fix. None of it was counted."),
         403: _error("It came from a web page of another origin."),
-        413: _error("The body is over 16 MiB."),
+        413: _error("The body is over 16 MiB, or for OTLP 64 MiB."),
         503: _error("It cannot be stored now. Send it again."),
     }
     stored = {202: _reply("The events are durable.", receipt)} | refusals
@@ -103,6 +103,20 @@ def _writing() -> Json:
         ),
         "/v1/logs": _route("post", "Take OTLP logs.", "write", exported, **otlp),
         "/v1/traces": _route("post", "Take OTLP traces.", "write", exported, **otlp),
+        "/v1/metrics": _route(
+            "post",
+            "Tell an SDK that OTLP metrics are not taken.",
+            "write",
+            {400: _reply("What to do.")},
+            **otlp,
+        ),
+        "/api/{project}/{endpoint}/": _route(
+            "post",
+            "Tell a Sentry SDK that the monitor is no DSN. The endpoint is `envelope` or `store`.",
+            None,
+            {400: _error("What to do.")},
+            parameters=[feed | {"name": "project"}, feed | {"name": "endpoint"}],
+        ),
     }
 
 
@@ -142,6 +156,13 @@ def _reading() -> Json:
             "read",
             {200: _reply("Empty for a release never seen.", _named("ReleaseHistory"))} | unnamed | away,
             parameters=[_query("product", True), _query("release", True), _query("stage")],
+        ),
+        "/api/v1/products": _route(
+            "get",
+            "This worker's own products, as other workers ask for them. The answer's form may change.",
+            "read",
+            {200: _reply("What `view` asks for: names, use or strays.", _ANY)},
+            parameters=[_query("view"), _query("product"), _query("known")],
         ),
         "/api/v1/gate": _route(
             "get",
