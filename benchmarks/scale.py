@@ -31,6 +31,7 @@ from tests.support.monitor import Monitor, eventually, relmon
 
 HELD, CHANGING, RATE, SECONDS = 10_000, 200, 5000, 120
 PRODUCTS = 10
+LIVE = [(f"product-{n % PRODUCTS}", f"live-{n}") for n in range(CHANGING)]
 
 
 @contextmanager
@@ -107,22 +108,24 @@ def load_fleet(monitor, rng):
     print(f"after loading: the first fleet view in {time.time() - began:.1f} s", end=", ")
     monitor.releases(view="summary")
     print(f"every verdict in {time.time() - began:.0f} s")
+    # The changing releases are the latest at the first scrape, so it is they that get every metric.
+    facts = [{"type": "release", "product": product, "release": name} for product, name in LIVE]
+    monitor.send([fact | {"time": time.time() - 1} for fact in facts[PRODUCTS:]])
+    monitor.send([fact | {"time": time.time() - 2, "state": "shipped"} for fact in facts[:PRODUCTS]])
+    monitor.releases(view="summary")
     monitor.get("/metrics")
 
 
 def stream(monitor, rng, sent):
     """Send events at `RATE`, noting their times in `sent`. Returns when each critical fault was due."""
-    names = [(f"product-{n % PRODUCTS}", f"live-{n}") for n in range(CHANGING)]
     began, number, step = time.time(), 0, 2 * CHANGING / RATE
-    shipping = {"type": "release", "state": "shipped", "time": began - 1}
-    monitor.send([shipping | {"product": product, "release": name} for product, name in names[:PRODUCTS]])
-    turns = {name: rng.randrange(int(10 / step), int((SECONDS - 2) / step)) for name in names[PRODUCTS:]}
+    turns = {name: rng.randrange(int(10 / step), int((SECONDS - 2) / step)) for name in LIVE[PRODUCTS:]}
     while time.time() < began + SECONDS:
         time.sleep(max(began + number * step - time.time(), 0))
         events, now = [], time.time()
         # All that is due goes at once, and is timed from when it was due, not from when it was taken.
         while (due := began + number * step) <= now:
-            for name in names:
+            for name in LIVE:
                 sent[name[1]].append(due)
                 events += pair(rng, *name, number, due, step)
                 if turns.get(name) == number:

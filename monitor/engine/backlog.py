@@ -17,13 +17,15 @@ from monitor.ledger.release import ReleaseLedger
 # `_FLOOD` events a second they gather longer, since the time is better spent on reading the rest.
 _GATHER, _GATHER_IN_FLOOD = 0.6, 4.0
 _FLOOD = 15_000
-_LULL = 0.2
+# Events have paused after twice the longest recent gap between two batches, within these bounds.
+_SHORTEST_LULL, _LONGEST_LULL = 0.2, 3.0
+_GAP_MEMORY = 10.0
 # While events stream in, releases that are not ready take turns within this share of the time. Their new
 # exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
 _ROUTINE_SHARE, _ROUTINE_BURST = 0.15, 0.1
 _LONGEST_WAIT = 30.0
 _SWEEP_EVERY = 1.0
-_SWEPT_AT_ONCE = 500
+_READY_SWEPT_AT_ONCE, _OTHERS_SWEPT_AT_ONCE = 500, 100
 
 
 class Backlog:
@@ -45,10 +47,12 @@ class Backlog:
         self._settling: set[CacheEntry] = set()
         self._waiting_for_feed: dict[str, set[CacheEntry]] = defaultdict(set)
         self._to_survey: dict[tuple[PartitionState, str], set[ReleaseLedger]] = {}
-        self._to_sweep: deque[CacheEntry] = deque()
+        self._ready_to_sweep: deque[CacheEntry] = deque()
+        self._all_to_sweep: deque[CacheEntry] = deque()
         self._swept_at = -math.inf
         self._folded_at = 0.0
         self._rate = 0.0
+        self._gap = 0.0
 
     def note_new(self, entry: CacheEntry) -> None:
         """An entry has been restored, perhaps with results that are still current."""
@@ -66,7 +70,9 @@ class Backlog:
     ) -> None:
         """So many `events` have touched these products and releases."""
         now = self._clock()
-        self._rate = self._rate * math.exp(min(self._folded_at - now, 0.0)) + events
+        gap = max(now - self._folded_at, 0.0)
+        self._rate = self._rate * math.exp(-gap) + events
+        self._gap = max(self._gap * math.exp(-gap / _GAP_MEMORY), gap) if gap < _LONGEST_LULL else 0.0
         self._folded_at = now
         for product in products:
             self._to_survey.setdefault((state, product.name), set())
@@ -121,10 +127,12 @@ class Backlog:
         if 0 <= now - self._swept_at < _SWEEP_EVERY:
             return
         self._swept_at = now
-        self._to_sweep = self._to_sweep or deque(self._cache.entries.values())
-        self._suspects.update(
-            self._to_sweep.popleft() for _ in range(min(_SWEPT_AT_ONCE, len(self._to_sweep)))
-        )
+        entries = self._cache.entries.values()
+        # A stale "ready" is the worst there is, so those have a quicker round of their own.
+        self._ready_to_sweep = self._ready_to_sweep or deque(one for one in entries if one.verdict == "ready")
+        self._all_to_sweep = self._all_to_sweep or deque(entries)
+        self._suspects.update(_take(self._ready_to_sweep, _READY_SWEPT_AT_ONCE))
+        self._suspects.update(_take(self._all_to_sweep, _OTHERS_SWEPT_AT_ONCE))
 
     def _check(self, entry: CacheEntry) -> None:
         if entry in self._touched or not self._cache.holds(entry) or _waits_for_reader(entry):
@@ -153,11 +161,11 @@ class Backlog:
     @property
     def is_streaming(self) -> bool:
         """Whether events have come just now, so that more are likely to follow."""
-        return self._clock() - self._folded_at <= _LULL
+        return self._clock() - self._folded_at <= min(max(2 * self._gap, _SHORTEST_LULL), _LONGEST_LULL)
 
     @property
     def is_flooded(self) -> bool:
-        return self.is_streaming and self._rate > _FLOOD
+        return self._rate > _FLOOD and self._clock() - self._folded_at <= _SHORTEST_LULL
 
     def is_routine(self, entry: CacheEntry) -> bool:
         """Whether deciding a stale entry has to make do with `routine_time`."""
@@ -177,6 +185,10 @@ class Backlog:
         if self.is_flooded:
             return waited < _GATHER_IN_FLOOD
         return waited < _GATHER and not entry.alarmed
+
+
+def _take(queue: deque[CacheEntry], most: int) -> list[CacheEntry]:
+    return [queue.popleft() for _ in range(min(most, len(queue)))]
 
 
 def _waits_for_reader(entry: CacheEntry) -> bool:

@@ -24,7 +24,7 @@ class TimeBudget:
 
     @contextmanager
     def spending(self) -> Iterator[None]:
-        """Charge the CPU time of the work inside."""
-        began = time.thread_time()
+        """Charge the time that the work inside takes."""
+        began = time.perf_counter()
         yield
-        self._left -= time.thread_time() - began
+        self._left -= time.perf_counter() - began

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -32,17 +33,17 @@ def samples(metrics: Sequence[Metric], document: Mapping[str, Any], labels: str)
     return tuple([_lines(metric, document, labels).encode() for metric in metrics])
 
 
-def families(metrics: Sequence[Metric], releases: Sequence[tuple[bytes, ...]]) -> Iterator[bytes]:
-    """Each whole metric that has any sample, from the `samples` of many releases."""
+def families(metrics: Sequence[Metric], releases: Sequence[tuple[bytes, ...]]) -> Iterator[list[bytes]]:
+    """The pieces of each whole metric that has any sample, from the `samples` of many releases."""
     for index, metric in enumerate(metrics):
-        if lines := b"".join(map(itemgetter(index), releases)):
+        if lines := list(filter(None, map(itemgetter(index), releases))):
             head = f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {metric.type}".encode()
-            yield b"".join((head, lines, b"\n"))
+            yield [head, *lines, b"\n"]
 
 
 def unlabelled(metrics: Sequence[Metric], document: Mapping[str, Any]) -> bytes:
     """Whole metrics that belong to no release."""
-    text = b"".join(families(metrics, [samples(metrics, document, "")]))
+    text = b"".join(chain.from_iterable(families(metrics, [samples(metrics, document, "")])))
     return text.replace(b"{,", b"{").replace(b"{}", b"")
 
 

@@ -4,7 +4,6 @@ from aiohttp import web
 
 from monitor.events.compact import read_compact
 from monitor.feeds import native
-from monitor.feeds.json_scanner import AT_ONCE
 from monitor.feeds.live import is_cloudevent
 from monitor.feeds.parsed import Parsed
 from monitor.server.auth import answer, refuse, writes
@@ -13,6 +12,8 @@ from monitor.server.deliveries import SHOWN, acknowledge, complain, deliver, off
 from monitor.server.site import SITE, Site
 
 routes = web.RouteTableDef()
+# Reading this many bytes of faultless events holds the event loop for about 30 ms.
+_READ_AT_ONCE = 2**22
 
 
 @routes.post("/api/v1/events")
@@ -37,7 +38,7 @@ async def post_events(request: web.Request) -> web.Response:
 
 
 async def _parse(body: bytes, now: float) -> Parsed:
-    if len(body) <= AT_ONCE and (compact := read_compact(body, now)):
+    if len(body) <= _READ_AT_ONCE and (compact := read_compact(body, now)):
         return Parsed(list(compact))
     return await off_the_loop(len(body), lambda: native.parse(body, now))
 

@@ -59,10 +59,13 @@ class MetricRow:
         self.details: Lines = ()
         self.fitted: Lines = ()
 
+    def is_current(self, detailed: bool) -> bool:
+        return self._version == self._entry.version and self.detailed == detailed
+
     def follow(self, detailed: bool) -> None:
         """Render the entry's latest results, unless they are the ones that are held."""
         entry = self._entry
-        if (self._version, self.detailed) == (entry.version, detailed):
+        if self.is_current(detailed):
             return
         found = entry.assessment()
         document = found | {

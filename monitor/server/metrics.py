@@ -29,7 +29,7 @@ _FEW = 20
 # A detailed release keeps its place against one this much more recent, or busy ones would keep swapping.
 _HEAD_START = 600.0
 # Other work gets a turn between two parts, so a scrape is sent in few of them.
-_PART_BYTES = 2**22
+_PART_PIECES = 40_000
 _ROWS: WeakKeyDictionary[Fleet, dict[CacheEntry, MetricRow]] = WeakKeyDictionary()
 
 
@@ -56,12 +56,11 @@ async def scrape(fleet: Fleet) -> AsyncIterator[bytes]:
         yield part
 
 
-def _next_part(texts: Iterator[bytes]) -> bytes:
-    taken, size = [], 0
-    while size < _PART_BYTES and (text := next(texts, None)) is not None:
-        taken.append(text)
-        size += len(text)
-    return b"".join(taken)
+def _next_part(texts: Iterator[list[bytes]]) -> bytes:
+    pieces: list[bytes] = []
+    while len(pieces) < _PART_PIECES and (text := next(texts, None)):
+        pieces += text
+    return b"".join(pieces)
 
 
 class _Scrape:
@@ -97,7 +96,11 @@ class _Scrape:
             if time.monotonic() > deadline:
                 break
             refresh(entry)
-        async for entry in in_slices(self._chosen):
+        rows, detailed = self._rows, self._detailed
+        changed = [
+            one for one in self._chosen if one not in rows or not rows[one].is_current(one in detailed)
+        ]
+        async for entry in in_slices(changed):
             if entry.decided and fleet.cache.holds(entry):
                 self._render(entry)
         self._follow_totals()
@@ -109,7 +112,7 @@ class _Scrape:
                 if (row := self._rows.get(entry)) is not None and row.verdict != "ready":
                     row.follow_totals()
 
-    def texts(self) -> Iterator[bytes]:
+    def texts(self) -> Iterator[list[bytes]]:
         """Each metric's text, the verdicts first. All are of this moment, so a thread may go through them."""
         rows, standings = self._standings()
         detailed = [row for row in rows if row.detailed]
@@ -119,7 +122,7 @@ class _Scrape:
             families(FIGURES, [row.figures for row in rows]),
             families(DETAILS, [row.details for row in detailed]),
             families(FITTED, [row.fitted for row in detailed]),
-            [self._of_worker(len(rows), len(detailed))],
+            [[self._of_worker(len(rows), len(detailed))]],
         )
 
     def _standings(self) -> tuple[list[MetricRow], list[Lines]]:
@@ -165,8 +168,11 @@ class _Scrape:
 def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:
     """The last to begin in each product and stage. One that is only announced has not begun."""
 
-    def began(entry: CacheEntry) -> tuple[bool, float, str]:
+    newest: dict[tuple[str, str], tuple[tuple[bool, float, str], CacheEntry]] = {}
+    for entry in entries:
         release = entry.release
-        return bool(release.failures or release.exposure), release.first, release.key.release
-
-    return set({(entry.key.product, entry.key.stage): entry for entry in sorted(entries, key=began)}.values())
+        product, version, stage = release.key
+        began = (bool(release.exposure or release.failures), release.first, version)
+        if (product, stage) not in newest or began > newest[product, stage][0]:
+            newest[product, stage] = began, entry
+    return {entry for _, entry in newest.values()}

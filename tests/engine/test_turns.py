@@ -116,3 +116,12 @@ def test_in_a_flood_first_verdicts_take_turns_too():
     assert not live.fleet.backlog.can_wait(entry)
     live.fleet.backlog.note_fold(entry.state, 20_000, [], [])
     assert live.fleet.backlog.can_wait(entry)
+
+
+def test_a_sender_that_posts_once_a_second_has_not_paused_between_its_requests():
+    live = Live(YOUNG)
+    live.now += 1
+    live.send([failure(9, "a")]).now += 1.5
+    assert live.fleet.backlog.is_streaming
+    live.now += 1
+    assert not live.fleet.backlog.is_streaming
