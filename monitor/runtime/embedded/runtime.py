@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 PARTITION = 0
 # Together these bound the journal, and so what a restart has to fold again.
 _CHECKPOINT_EVERY = 15.0
-_CHECKPOINT_EVENTS = 200_000
+_CHECKPOINT_EVENTS = 500_000
 _STUCK_AFTER = 60.0
 _TICK = 0.5
 

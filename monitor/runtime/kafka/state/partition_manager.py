@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 _FOLLOW, _STORE, _PUBLISH = "read the journal", "store a checkpoint", "publish assessments"
 _TICK = 0.02
 _PUBLISH_EVERY = 0.2
+# A record or a scrape needs dozens of turns of the event loop, and each waits for one such slice.
+_CHECKPOINT_SLICE = 0.004
 
 
 class _Target(NamedTuple):
@@ -210,9 +212,8 @@ class PartitionManager:
             self._context.health.checkpoint.set_to_current_time()
 
     async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
-        await run_in_slices(
-            self._while_held(partition, self._context.fleet.prepare_checkpoint(partition.number))
-        )
+        steps = self._context.fleet.prepare_checkpoint(partition.number)
+        await run_in_slices(self._while_held(partition, steps), _CHECKPOINT_SLICE)
         await run_in_slices(self._finish_work(partition))
         if not self._holds(partition):
             return True
