@@ -59,13 +59,16 @@ def shipping_times(product: ProductLedger) -> dict[str, float]:
 
 
 def _last_shipped(archive: Archive, release: ReleaseLedger, shipped_at: float, unit: str) -> list[ReleaseKey]:
-    """Back to the latest that has exposure in `unit`, and those that shipped at the same moment."""
+    """The latest few versions that have exposure in `unit`, since some may have been rolled back."""
     found: list[ReleaseKey] = []
+    versions: set[str] = set()
     enough_at = -math.inf
     for key, time, used in archive.shipped_before(release, shipped_at, unit):
         if time < enough_at:
             break
         found.append(key)
         if used:
+            versions.add(key.release)
+        if len(versions) > EARLIER:
             enough_at = time
     return found
