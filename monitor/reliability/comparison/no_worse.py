@@ -123,14 +123,24 @@ def unflattered(pairing: Pairing, terms: Terms, dispersion: float) -> Mask:
     baseline, periods = pairing.baseline, slice(pairing.settled)
     before = (baseline.edges[1:] <= pairing.starts[0]) & (baseline.exposure > 0) & ~pairing.usual.outage
     failures, exposure = float(baseline.pooled[before].sum()), float(baseline.exposure[before].sum())
-    calm = pairing.overlap & ~pairing.outage
-    own, expected, served = (
-        (values * calm)[periods].cumsum()
-        for values in (pairing.own.sum(axis=0), pairing.theirs.sum(axis=0) * pairing.odds, pairing.exposure)
-    )
     if failures < _ENOUGH_CLUMPS * dispersion:
-        return np.ones(len(own), dtype=bool)
-    flattered = (expected > _BAD_SPELL * failures / exposure * served) & (own < _SHARED * expected)
+        return np.ones(len(pairing.exposure[periods]), dtype=bool)
+
+    def is_flattered_in(chosen: Mask) -> Mask:
+        own, expected, served = (
+            (values * chosen)[periods].cumsum()
+            for values in (
+                pairing.own.sum(axis=0),
+                pairing.theirs.sum(axis=0) * pairing.odds,
+                pairing.exposure,
+            )
+        )
+        return np.asarray((expected > _BAD_SPELL * failures / exposure * served) & (own < _SHARED * expected))
+
+    # A shared outage would drown a bad spell among all periods. But a bad spell that is near the size of an
+    # outage leaves only its luckiest periods calm, so both are looked at.
+    calm = pairing.overlap & ~pairing.outage
+    flattered = is_flattered_in(calm) | is_flattered_in(pairing.overlap)
     if not flattered.any():
         return np.asarray(~flattered)
     never, usual = np.zeros_like(calm), replace(pairing.usual, failures=failures, exposure=exposure)
