@@ -35,14 +35,16 @@ LIVE = [(f"product-{n % PRODUCTS}", f"live-{n}") for n in range(CHANGING)]
 
 
 @contextmanager
-def running(on_kafka):
+def running(on_kafka, more_policy=""):
     with ExitStack() as stack:
         folder, flags = Path(stack.enter_context(tempfile.TemporaryDirectory())), []
         if on_kafka:
             from tests.support.kafka import Broker
 
             flags = ["--kafka", stack.enter_context(Broker(folder / "broker")).address]
-        yield stack.enter_context(Monitor(folder / "monitor", *flags, policy="mtbf = 1e5\nrepeat_mtbf = 10"))
+        yield stack.enter_context(
+            Monitor(folder / "monitor", *flags, policy=f"mtbf = 1e5\nrepeat_mtbf = 10\n{more_policy}")
+        )
 
 
 def peak_memory(monitor):
