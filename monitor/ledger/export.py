@@ -26,13 +26,13 @@ def export_product(product: ProductLedger) -> list[Fields]:
     """What holds for all its releases."""
     events: list[Fields] = [
         {"type": "heartbeat", "source": source, "stage": stage, "start": start, "time": end}
-        for (source, stage), hearing in product.feeds.items()
+        for (source, stage), hearing in sorted(product.feeds.items(), key=_by_names)
         for start, end in hearing.spans().tolist()
     ]
     events += product.refusals.events()
     events += product.alerts.events()
-    for (release, stage), decisions in product.decisions.scopes.items():
-        for fault, ((decided, status, original), (graded, rank)) in decisions.items():
+    for (release, stage), decisions in sorted(product.decisions.scopes.items(), key=_by_names):
+        for fault, ((decided, status, original), (graded, rank)) in sorted(decisions.items()):
             triage = {"type": "triage", "release": release, "stage": stage, "fault": fault}
             if decided >= 0:
                 events.append(
@@ -47,7 +47,8 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
     """Failures come before exposure, so that a restore in progress never looks better than it is."""
     chunks = release.ids.chunks().values()
     # An earlier restore leaves its ids among those remembered, and so gives this one other ids.
-    salt = xxh3_64(b"".join(chunks) + str(release.revision).encode()).hexdigest()
+    remembered = np.sort(np.frombuffer(b"".join(chunks), "<u8"))
+    salt = xxh3_64(remembered.tobytes() + str(release.revision).encode()).hexdigest()
     ids = (f"{EXPORTED_ID}{salt}-{number}" for number in count())
     names: Fields = release.key._asdict()
     if release.key[1:] == NO_RELEASE:
@@ -77,7 +78,7 @@ def export_release(product: ProductLedger, release: ReleaseLedger) -> list[Field
             {"type": "change", "id": next(ids), "time": report["time"], "lines": report["amount"]}
             for report in _reports(release.lines, origin)
         )
-    for source, series in release.exposure.items():
+    for source, series in sorted(release.exposure.items()):
         events += (
             {"type": "exposure", "id": next(ids), "source": source} | one for one in _reports(series, origin)
         )
@@ -92,6 +93,11 @@ def export_strays(product: ProductLedger) -> list[Fields]:
         if release.is_bare:
             events += (event for event in export_release(product, release) if event["type"] != "restore")
     return events
+
+
+def _by_names(item: tuple[tuple[str | None, ...], object]) -> list[str]:
+    """An order that does not follow arrival, so that a running monitor and its store give one export."""
+    return [name or "" for name in item[0]]
 
 
 def _whole(names: Fields, event: Fields) -> Fields:
