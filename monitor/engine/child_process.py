@@ -38,10 +38,6 @@ class Child:
         )
         return cls(process)
 
-    @property
-    def running(self) -> bool:
-        return self._process.returncode is None
-
     def tell(self, message: object) -> None:
         self._requests.write(_framed(message))
 

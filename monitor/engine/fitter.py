@@ -34,12 +34,20 @@ class Fitter:
         async with self._turn:
             try:
                 async with asyncio.timeout(_TIME_LIMIT):
-                    if self._child is None or not self._child.running:
-                        self._child = await Child.start(__name__)
-                    return cast(tuple[bool, Any], await self._child.ask((function, arguments)))
+                    return await self._ask((function, arguments))
             except (OSError, EOFError) as error:
                 await self.close()
                 return False, f"its process stopped ({type(error).__name__})"
+
+    async def _ask(self, request: object) -> tuple[bool, Any]:
+        if self._child is not None:
+            try:
+                return cast(tuple[bool, Any], await self._child.ask(request))
+            except (OSError, EOFError):
+                # It may have died while idle, as by the out-of-memory killer, which is not this call's fault.
+                await self.close()
+        self._child = await Child.start(__name__)
+        return cast(tuple[bool, Any], await self._child.ask(request))
 
     async def close(self) -> None:
         child, self._child = self._child, None
