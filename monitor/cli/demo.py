@@ -86,7 +86,7 @@ async def _show(seconds: float, topic_url: str | None, site: Site, address: Addr
     from monitor.cli.reading import plain
     from monitor.cli.remote import deliver
     from monitor.cli.summary import headline, terminal
-    from monitor.demo import script
+    from monitor.demo import canary_steps, script
 
     console, fleet = terminal(), site.fleet
     console.print(f"The monitor is at {address.url}/ (metrics at /metrics). Ctrl-C stops it.\n", style="bold")
@@ -107,14 +107,19 @@ async def _show(seconds: float, topic_url: str | None, site: Site, address: Addr
                 console.print(headline(now))
                 console.print(f"  {plain(now['reason'])}", style="dim")
 
-    batches = script(time.time(), _STEPS)
-    for batch in batches:
-        await (asyncio.to_thread(deliver, topic_url, [batch]) if topic_url else site.runtime.submit(batch))
-        await asyncio.sleep(seconds / _STEPS)
+    batches, sent = script(time.time(), _STEPS), 0
+    lead = canary_steps(_STEPS)
+    for part in (batches[:lead], batches[lead:]):
+        for batch in part:
+            await (
+                asyncio.to_thread(deliver, topic_url, [batch]) if topic_url else site.runtime.submit(batch)
+            )
+            sent += len(batch)
+            await asyncio.sleep(seconds / _STEPS)
+            show_changes()
+        while fleet.folded < sent or any(map(fleet.why_incomplete, fleet.partitions)):
+            await asyncio.sleep(0.2)
         show_changes()
-    while fleet.folded < sum(map(len, batches)) or any(map(fleet.why_incomplete, fleet.partitions)):
-        await asyncio.sleep(0.2)
-    show_changes()
     console.print(
         f"\nAll histories are in. The monitor is still at {address.url}/; Ctrl-C stops it.", style="bold"
     )

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from monitor.demo.script import script
+from monitor.demo.script import canary_steps, script
 
-__all__ = ["POLICY", "script"]
+__all__ = ["POLICY", "canary_steps", "script"]
 
 POLICY = Path(__file__).with_name("policy.toml")

@@ -54,9 +54,14 @@ class _Life:
             yield self.event("failure", share, id=f"{fault}-{low}-{number}", fault=fault, message=message)
 
 
+def canary_steps(steps: int) -> int:
+    """How many of the first batches are the canaries'."""
+    return steps // 3
+
+
 def script(now: float, steps: int) -> list[list[Event]]:
-    """The demo in `steps` batches. The canaries take the first third, and every other release the rest."""
-    end, lead = now - 120, steps // 3
+    """The demo in `steps` batches. The canaries come first, and every other release takes the rest."""
+    end, lead = now - 120, canary_steps(steps)
     batches: list[list[Event]] = [[] for _ in range(steps)]
 
     def add(fields: Fields, start: float, among: range) -> None:
