@@ -131,7 +131,7 @@ def measure(monitor, shape):
         status = monitor.post(*request).status
         answered = time.time()
         # Something to store, also after a request that left nothing.
-        monitor.send([failure(0, "marker", product="marker")])
+        eventually(lambda: monitor.post(failure(0, "marker", product="marker")).status == 202, 300)
         eventually(lambda: is_stored(monitor, answered), 300)
     finally:
         stop.set()
