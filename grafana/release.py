@@ -1,5 +1,7 @@
 """One release in depth: its verdict, what holds it and when that will end, and then the statistics."""
 
+from collections.abc import Iterable
+
 from grafana_foundation_sdk.builders.common import ScaleDistributionConfig
 from grafana_foundation_sdk.builders.dashboard import Dashboard, QueryVariable, Row
 from grafana_foundation_sdk.builders.timeseries import Panel
@@ -25,6 +27,14 @@ def _of(name: str, by: str = "release") -> str:
 def _range(name: str, suffix: str = "", scale: str = "") -> dict[str, str]:
     ends = {"Estimate": "", "At least": "_low", "At most": "_high"}
     return {legend: scale + _of(f"release_{name}{end}{suffix}") for legend, end in ends.items()}
+
+
+def _outcome(metric: str, by: str, outcomes: Iterable[str]) -> str:
+    """The position in `outcomes` of the one that the metric's label `outcome` names."""
+    return " or ".join(
+        f'{number} * max by ({by}) ({metric}{{{_CHOSEN}, outcome="{name}"}})'
+        for number, name in enumerate(outcomes)
+    )
 
 
 def _banded(panel: Panel, mark: str | None = None) -> Panel:
@@ -170,10 +180,7 @@ def _baseline(release: Dashboard) -> None:
         "undecided": ("Not yet known", "text"),
         "no_worse": ("No worse", "green"),
     }
-    outcome = " or ".join(
-        f'{number} * max by (baseline_release) (relmon_release_baseline{{{_CHOSEN}, outcome="{name}"}})'
-        for number, name in enumerate(outcomes)
-    )
+    outcome = _outcome("relmon_release_baseline", "baseline_release", outcomes)
     rates = chart(
         "Failure rates",
         "Failures per unit of exposure, over all the periods that have been compared so far.",
@@ -282,10 +289,7 @@ def _previous(release: Dashboard) -> None:
         "too_early": ("Too early to say", "text"),
         "better": ("Better", "green"),
     }
-    outcome = " or ".join(
-        f'{number} * max by (previous_release) (relmon_release_comparison{{{_CHOSEN}, outcome="{name}"}})'
-        for number, name in enumerate(outcomes)
-    )
+    outcome = _outcome("relmon_release_comparison", "previous_release", outcomes)
     none = "None has shipped"
     release.with_row(Row("New faults beside the last shipped release")).with_panel(
         figure(
