@@ -69,7 +69,8 @@ def look_up(key):
 
 def test_the_recipe_is_flushed_at_exit(monitor, tmp_path):
     run(tmp_path, recipe("Python client", "python").replace("http://relmon:9480", monitor.url))
-    [release] = monitor.releases(product="checkout", stage="canary")
+    # The flush at exit waits three seconds for its answer, and a busy monitor may take longer to store it.
+    [release] = eventually(lambda: monitor.releases(product="checkout", stage="canary"))
     assert (release["exposure"], release["failures"], release["blocking_faults"]) == (41, 1, 1)
 
 

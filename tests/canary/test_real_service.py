@@ -3,11 +3,12 @@
 import random
 import subprocess
 import sys
-import time
+import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlencode
 
+from tests.runtime.kafka.workers import release
 from tests.support.alerts import RULES, alertmanager_config, webhook
 from tests.support.kafka import unique
 from tests.support.monitor import Monitor, environment, eventually, free_port, relmon, request
@@ -45,6 +46,24 @@ def shop_at(urls, chance):
     request(f"{chance.choice(urls)}/checkout?{query}")
 
 
+@contextmanager
+def shoppers(urls, chance):
+    """Traffic that goes on in the background, as it would while a pipeline asks its gate."""
+    done = threading.Event()
+
+    def keep_shopping():
+        while not done.is_set():
+            shop_at(urls, chance)
+
+    thread = threading.Thread(target=keep_shopping)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
 def test_a_good_canary_is_announced_and_one_with_a_quiet_new_crash_is_rolled_back(tmp_path, broker):
     flags = ["--kafka", broker.address, "--topic", broker.create_topic(), "--group", unique("group")]
     monitor = Monitor(tmp_path / "monitor", *flags, "--compare", "require", policy=POLICY)
@@ -66,16 +85,18 @@ def test_a_good_canary_is_announced_and_one_with_a_quiet_new_crash_is_rolled_bac
 
         for _ in range(500):
             shop_at([stable], chance)
-        expected, deadline = {("RelmonReleaseReady", GOOD), ("RelmonRollBack", BAD)}, time.monotonic() + 200
-        while not expected <= heard() and time.monotonic() < deadline:
-            shop_at([stable, stable, *canaries], chance)
-        found = {one["release"]: one for one in monitor.releases(product="shop")}
-        assert heard() == expected, {name: one["reason"] for name, one in found.items()}
+        running.enter_context(shoppers([stable, stable, *canaries], chance))
+        expected = {("RelmonReleaseReady", GOOD), ("RelmonRollBack", BAD)}
+        eventually(lambda: expected <= heard(), 200, "both alerts")
+        # With so few fingerprints, a good canary now and then goes back from ship to wait for a while.
+        assert heard() - {("RelmonReadinessWithdrawn", GOOD)} == expected
 
+        gates = {
+            one: relmon("gate", "shop", one, "--url", monitor.url, "--wait", "1m", "--fail-fast")
+            for one in (GOOD, BAD)
+        }
+        assert (gates[GOOD].returncode, gates[BAD].returncode) == (0, 1), gates
+        found = {one["release"]: one for one in eventually(lambda: monitor.releases(product="shop"))}
         assert found[GOOD]["comparison"]["baseline"]["release"] == STABLE
         assert "gift_wrap" in found[BAD]["comparison"]["culprit"]["fault"]
-        assert "gift_wrap" in found[BAD]["reason"]
-        assert relmon("gate", "shop", GOOD, "--url", monitor.url).returncode == 0
-        assert (
-            relmon("gate", "shop", BAD, "--url", monitor.url, "--wait", "1h", "--fail-fast").returncode == 1
-        )
+        assert "gift_wrap" in release(monitor, "not_ready", release=BAD)["reason"]

@@ -39,9 +39,14 @@ def demo(command, folder, *flags, env):
         process.wait()
 
 
+def verdicts(url):
+    found = request(f"{url}/api/v1/releases?view=summary").json().get("releases", [])
+    return {f"{one['product']} {one['release']}": one["verdict"] for one in found}
+
+
 def assert_it_ran(url, output):
-    found = request(f"{url}/api/v1/releases?view=summary").json()["releases"]
-    assert ENDS.items() <= {f"{one['product']} {one['release']}": one["verdict"] for one in found}.items()
+    # On a busy machine a Kafka worker can fall behind for a moment, and then says unknown.
+    eventually(lambda: ENDS.items() <= verdicts(url).items(), what="the demo's verdicts")
     assert url in output
     assert output.index("canary-storefront 3.2.0 (canary): NOT READY, STOP") < output.index("paper-")
     assert "Regression" in output

@@ -1,6 +1,7 @@
 """status, triage, ship and retire, against a real monitor."""
 
 import json
+import time
 
 import pytest
 from typer.testing import CliRunner
@@ -123,9 +124,7 @@ def test_writing_needs_the_write_token(run, product):
 
 
 def test_a_decision_that_a_later_one_overrides_is_no_success(monitor, run, product, monkeypatch):
-    later = event("release", 0, product=product, stage="live", state="testing") | {
-        "time": recording.time.time() + 30
-    }
+    later = event("release", 0, product=product, stage="live", state="testing", time=time.time() + 3600)
     assert monitor.post([later], headers=WRITER).status == 202
     monkeypatch.setattr(recording, "_EFFECT_TIMEOUT", 0)
     done = run("ship", product, "1.0", "--stage", "live")

@@ -33,6 +33,23 @@ def canary(release):
     return {"product": "canary-storefront", "release": release, "stage": "canary"}
 
 
+def triage_between_scrapes(monitor, prometheus):
+    """A triage is marked only if the scrapes before and after it worked, so it is repeated until they do."""
+    names, open_faults = (
+        simulated("triaged", "1.0"),
+        'relmon_release_open_faults{product="simulated-triaged"}',
+    )
+    monitor.send([*steady(60, 100, **names), failure(5, "boom", **names)])
+    for at in range(10, 50, 2):
+        began = time.time()
+        monitor.send([triage(at, "boom", "open", **names)])
+        eventually(lambda: prometheus.values(open_faults) == [1])
+        monitor.send([triage(at + 1, "boom", "accepted", **names)])
+        eventually(lambda: prometheus.values(open_faults) == [0])
+        if prometheus.values(f"min_over_time(up[{math.ceil(time.time() - began) + 1}s])") == [1]:
+            return
+
+
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboards")
@@ -40,6 +57,7 @@ def prometheus(tmp_path_factory):
     with Prometheus(folder, monitor) as running, monitor:
         # Rates need a scrape from before the events.
         eventually(lambda: running.query("relmon_build_info"))
+        triage_between_scrapes(monitor, running)
         assert relmon("demo", "--to", monitor.url, "--seconds", 0).returncode == 0
         # Nearly there, so that even the late end of its forecast has a date.
         nearly = simulated("nearly", "1.0")
@@ -47,11 +65,6 @@ def prometheus(tmp_path_factory):
         # Too young to be judged, so that there is a wait to show.
         young = canary("3.3.0") | {"start": time.time() - 240, "time": time.time() - 180}
         monitor.send([young | {"type": "exposure", "amount": 3000}])
-        blocked = simulated("triaged", "1.0")
-        monitor.send([*steady(60, 100, **blocked), failure(5, "boom", **blocked)])
-        eventually(lambda: running.values('relmon_release_open_faults{product="simulated-triaged"}') == [1])
-        monitor.send([triage(10, "boom", "accepted", **blocked)])
-        eventually(lambda: running.values('relmon_release_open_faults{product="simulated-triaged"}') == [0])
         count = len(monitor.releases(view="summary"))
         done = f"sum(relmon_release_estimates_current) == {count}"
         done += " and on () relmon_checkpoint_timestamp_seconds > 0"

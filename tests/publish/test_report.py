@@ -5,15 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.publish.report import html_report
-from tests.support.browser import AWKWARD, chromium, tab
+from tests.support.browser import AWKWARD, tab
 from tests.support.events import failure, steady
 from tests.support.monitor import relmon
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def analyzed(source, *flags):

@@ -6,10 +6,7 @@ NAMES = {"product": "shop", "release": "1.0"}
 
 
 def history(monitor):
-    reply = monitor.get("/api/v1/history", **NAMES)
-    if reply.status == 503:
-        raise ConnectionError(reply.text)
-    return reply.json()
+    return monitor.stored_history(**NAMES)
 
 
 def ship_and_withdraw(monitor):
@@ -38,7 +35,7 @@ def test_any_worker_tells_it_and_a_takeover_changes_nothing(broker, tmp_path):
         before = ship_and_withdraw(first)
         second = group.worker().start()
         for worker in (first, second):
-            assert eventually(lambda worker=worker: history(worker)) == before
+            assert history(worker) == before
         first.kill()
         eventually(lambda: "holding 4 of 4" in second.log)
         release(second, "not_ready")

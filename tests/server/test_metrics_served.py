@@ -1,5 +1,5 @@
 from tests.support.events import failure, steady
-from tests.support.monitor import Monitor, request
+from tests.support.monitor import Monitor, eventually, request
 from tests.support.prometheus import promtool, scrape
 
 HOSTILE = 'a"} 1\nrelmon_release_ready{release="\\n\\'
@@ -14,7 +14,7 @@ def test_a_running_monitor_serves_metrics_that_promtool_accepts(tmp_path):
         assert (empty.value("relmon_build_info"), empty.value("relmon_releases_held")) == (1, 0)
 
         monitor.send(steady(60, 100, release=HOSTILE))
-        assert scrape(monitor, READER).value("relmon_release_ready", release=HOSTILE) == 1
+        eventually(lambda: scrape(monitor, READER).value("relmon_release_ready", release=HOSTILE) == 1)
         monitor.send([failure(5, release=HOSTILE, severity="critical")])
         found = scrape(monitor, READER)
         assert found.value("relmon_release_ready") == 0

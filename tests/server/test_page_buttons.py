@@ -7,19 +7,13 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import AWKWARD, chromium, tab
+from tests.support.browser import AWKWARD, tab
 from tests.support.events import event, failure, steady
 from tests.support.monitor import Monitor, eventually
 
 TOKEN = "writer"
 WRITER = {"Authorization": f"Bearer {TOKEN}"}
 DAY = 86_400
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

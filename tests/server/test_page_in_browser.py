@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.reliability.simulate import simulate_mean
-from tests.support.browser import AWKWARD, chromium, tab
+from tests.support.browser import AWKWARD, tab
 from tests.support.events import T0, event, failure, history_events, steady
 from tests.support.monitor import Monitor, eventually, request
 
@@ -44,12 +44,6 @@ def serving(release, minutes, first=0, **failures_a_minute):
         for minute in range(first, first + minutes)
         for fault, count in failures_a_minute.items()
     ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

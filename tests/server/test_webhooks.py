@@ -62,6 +62,8 @@ def test_sentry_and_a_real_alertmanager_lead_to_a_verdict(monitor, tmp_path):
     assert (
         signed(monitor, p.sentry_error(title="Exception: relmon-heartbeat", timestamp=T0 + ago)).status == 202
     )
+    # Sentry's posts may be answered before they are stored.
+    eventually(lambda: "'sentry' has never been heard" not in judged()["reason"].replace('"', "'"))
     assert judged()["verdict"] == "unknown"
 
     (tmp_path / "token").write_text("write-token")
@@ -77,10 +79,11 @@ def test_sentry_and_a_real_alertmanager_lead_to_a_verdict(monitor, tmp_path):
 
     for _ in range(2):
         signed(monitor, p.sentry_error(level="fatal"))
-    assert (judged()["verdict"], judged()["failures"]) == ("not_ready", 1)
+    eventually(lambda: judged()["verdict"] == "not_ready")
     for action, verdict in [("resolved", "not_ready"), ("archived", "ready"), ("unresolved", "not_ready")]:
         assert signed(monitor, p.sentry_issue(action)).status == 202
-        assert judged()["verdict"] == verdict
+        eventually(lambda verdict=verdict: judged()["verdict"] == verdict)
+    assert judged()["failures"] == 1
 
 
 async def test_a_real_alertmanagers_silenced_alert_holds_the_release_until_it_ends(tmp_path):

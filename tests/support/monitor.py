@@ -2,12 +2,14 @@
 
 import json
 import os
+import random
 import socket
 import subprocess
 import sys
 import time
 import urllib.error
 import urllib.request
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlencode
@@ -15,11 +17,31 @@ from urllib.parse import urlencode
 RELMON = [sys.executable, "-m", "monitor"]
 ROOT = Path(__file__).resolve().parents[2]
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+# Under the range from which the kernel gives ports to sockets that ask for any.
+_PORTS = range(12_000, 30_000)
+_RESERVATIONS, _MOST_RESERVED = deque(), 64
+# The history's route waits so long for a checkpoint, and then answers without one.
+_HISTORY_WAIT = 3.0
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A TCP port that is still free seconds later, when a server has started, whatever other tests do.
+
+    The UDP port of the same number is held as a reservation, which every process of the test run can see.
+    """
+    for port in random.SystemRandom().sample(_PORTS, 100):
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            reservation.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            reservation.close()
+            continue
+        _RESERVATIONS.append(reservation)
+        if len(_RESERVATIONS) > _MOST_RESERVED:
+            _RESERVATIONS.popleft().close()
+        return port
+    raise OSError("no free port was found")
 
 
 def environment(extra=None):
@@ -149,3 +171,13 @@ class Monitor:
             raise ConnectionError(reply.text)
         assert reply.status == 200, reply.text
         return reply.json()["releases"]
+
+    def stored_history(self, **names):
+        """A release's history, once it would outlast a crash. On a busy machine one request may not do."""
+
+        def prompt_answer():
+            asked = time.monotonic()
+            reply = self.get("/api/v1/history", **names)
+            return reply.status == 200 and time.monotonic() - asked < _HISTORY_WAIT and reply.json()
+
+        return eventually(prompt_answer, 120, "a checkpoint with the history")

@@ -122,10 +122,10 @@ def test_an_export_from_a_running_or_a_stopped_monitor_is_restored_by_send(tmp_p
     with Monitor(tmp_path / "old", "--mtbf", 100) as old:
         old.send(mixed_stream(0))
         before = totals(old)
-        # The history is not in the journal. This route answers once a checkpoint holds what it shows.
+        # The history is not in the journal, so only a checkpoint carries it over the kill.
         for one in old.releases(view="summary"):
             names = {name: one[name] for name in ("product", "release", "stage")}
-            assert old.get("/api/v1/history", **names).json()["changes"]
+            assert old.stored_history(**names)["changes"]
         assert relmon("export", "--url", old.url, "--out", backup).returncode == 0
         assert "would double it" in relmon("send", backup, "--to", old.url).stderr
     stopped = relmon("export", "--data", tmp_path / "old" / "data").stdout
