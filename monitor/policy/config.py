@@ -154,8 +154,8 @@ def load_config(
     """
     overrides: dict[str, Any] = {}
     for key in Policy.model_fields.keys() - {"rules"}:
-        variable = f"RELMON_{key.upper()}"
-        for place, value in ((variable, environ.get(variable) or None), (f"--{key}", (flags or {}).get(key))):
+        variable, flag = f"RELMON_{key.upper()}", f"--{key.replace('_', '-')}"
+        for place, value in ((variable, environ.get(variable) or None), (flag, (flags or {}).get(key))):
             if value is not None:
                 overrides[key] = value
                 try:
