@@ -4,34 +4,30 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from monitor.cli.common import (
-    BaselineOption,
-    CompareOption,
-    ConfidenceOption,
+from monitor.cli.common import JsonOption
+from monitor.cli.criteria import (
     ConfigOption,
-    JsonOption,
-    MaxFailureRateOption,
-    MtbfOption,
+    Criteria,
     config_from,
-    finish_reading,
-    print_json,
-    with_progress,
+    with_criteria,
 )
-from monitor.cli.reading import Files, read_files, with_read_options
+from monitor.cli.output import print_json
+from monitor.cli.progress import with_progress
+from monitor.cli.reading import Files, finish_reading, read_files, with_read_options
 
 if TYPE_CHECKING:
     from monitor.feeds.files import ReadOptions
 
+# These events make no release.
+_PRODUCT_WIDE = ("triage", "heartbeat", "stray")
+
 
 @with_read_options
+@with_criteria
 def backtest(
     files: Files,
     reading: "ReadOptions",
-    mtbf: MtbfOption = None,
-    compare: CompareOption = None,
-    baseline: BaselineOption = None,
-    max_failure_rate: MaxFailureRateOption = None,
-    confidence: ConfidenceOption = None,
+    criteria: Criteria,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -39,27 +35,20 @@ def backtest(
 
     With no target, it suggests one.
     """
-    from monitor.assessment.backtest import replay as replaying
+    from monitor.assessment.backtest.replay import backtest as replays_of
+    from monitor.assessment.backtest.replay import by_product
     from monitor.cli.replays import show_replays
 
-    policy = config_from(
-        config,
-        mtbf=mtbf,
-        compare=compare,
-        baseline=baseline,
-        max_failure_rate=max_failure_rate,
-        confidence=confidence,
-    )
-    events, report = read_files(files, reading, policy.feeds)
-    products = replaying.by_product(events)
-    finish_reading(
-        report, any(event.type not in ("triage", "heartbeat", "stray") for one in products for event in one)
-    )
+    policy = config_from(config, **criteria)
+    events, diagnostics = read_files(files, reading, policy.feeds)
+    products = by_product(events)
+    any_release = any(event.type not in _PRODUCT_WIDE for product in products for event in product)
+    finish_reading(diagnostics, any_release)
     replays = [
-        replay for one in with_progress(products, "Replaying") for replay in replaying.backtest(one, policy)
+        replay for product in with_progress(products, "Replaying") for replay in replays_of(product, policy)
     ]
     if as_json:
-        print_json({"releases": replays, "notes": report.notes, "problems": report.problems})
+        print_json({"releases": replays, "notes": diagnostics.notes, "problems": diagnostics.problems})
     else:
         show_replays(replays)
-    raise typer.Exit(report.exit_code)
+    raise typer.Exit(diagnostics.exit_code)

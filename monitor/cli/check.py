@@ -1,12 +1,14 @@
 """`relmon check`: is this policy file valid, and do its feeds work?"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import fail
-from monitor.cli.reading import plain
+from monitor.cli.output import fail, plain
+
+if TYPE_CHECKING:
+    from monitor.policy import Policy
 
 
 def check(
@@ -22,38 +24,38 @@ def check(
     ] = None,
 ) -> None:
     """Validate a policy file, and show the criteria that each of its patterns gives."""
-    from monitor.assessment.words import amount, percent
-    from monitor.policy import Policy, PolicyError, load_config
+    from monitor.policy import PolicyError, load_config
 
     try:
         loaded = load_config(config, environ={})
     except PolicyError as error:
         fail(error, 1)
-
-    def target(policy: Policy) -> str:
-        if not policy.has_criterion:
-            return "no target or other criterion, so the verdict is unknown"
-        criteria = []
-        if policy.mtbf is not None:
-            criteria.append(f"{amount(policy.mtbf, policy.unit)} per new fault")
-        if policy.max_failure_rate is not None:
-            criteria.append(f"at most one failure in {amount(1 / policy.max_failure_rate, policy.unit)}")
-        if policy.compare == "require":
-            criteria.append(f"no worse than {policy.baseline or 'the release that it replaces'}")
-        return f"{' and '.join(criteria)}, with {percent(policy.confidence)} confidence"
-
-    print(f"{plain(str(config))} is valid.")
+    print(plain(f"{config} is valid."))
     for match in loaded.matches:
-        names = (match.product, match.release, match.stage)
-        print(plain("  product {}, release {}, stage {}: ".format(*names) + target(loaded.policy(*names))))
-    print(
-        plain(f"  {'any other' if loaded.matches else 'every'} release: {target(loaded.policy('', '', ''))}")
-    )
+        criteria = _criteria_in_words(loaded.policy(match.product, match.release, match.stage))
+        print(plain(f"  product {match.product}, release {match.release}, stage {match.stage}: {criteria}"))
+    the_rest = "any other release" if loaded.matches else "every release"
+    print(plain(f"  {the_rest}: {_criteria_in_words(loaded.policy('', '', ''))}"))
     if live:
         import asyncio
 
         from monitor.cli.feed_trials import try_feeds
-        from monitor.cli.summary import terminal
+        from monitor.cli.terminal import terminal
 
         if not asyncio.run(try_feeds(terminal(), loaded, kafka)):
             raise typer.Exit(1)
+
+
+def _criteria_in_words(policy: "Policy") -> str:
+    from monitor.assessment.words import amount, percent
+
+    if not policy.has_criterion:
+        return "no target or other criterion, so the verdict is unknown"
+    criteria = []
+    if policy.mtbf is not None:
+        criteria.append(f"{amount(policy.mtbf, policy.unit)} per new fault")
+    if policy.max_failure_rate is not None:
+        criteria.append(f"at most one failure in {amount(1 / policy.max_failure_rate, policy.unit)}")
+    if policy.compare == "require":
+        criteria.append(f"no worse than {policy.baseline or 'the release that it replaces'}")
+    return f"{' and '.join(criteria)}, with {percent(policy.confidence)} confidence"

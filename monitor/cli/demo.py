@@ -12,13 +12,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import serve
-from monitor.cli.common import DEFAULT_LISTEN, ListenOption, config_from, fail, start_logging
+from monitor.cli.common import DEFAULT_LISTEN, ListenOption, start_logging
+from monitor.cli.criteria import config_from
+from monitor.cli.output import fail
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
+    from monitor.engine.fleet import Fleet
     from monitor.events import Event
+    from monitor.events.release_key import ReleaseKey
     from monitor.server.lifecycle import Address
     from monitor.server.site import Site
 
+    _Shown = dict[ReleaseKey, tuple[str, str]]
+
+# The histories are streamed in so many batches.
 _STEPS = 60
 
 
@@ -58,7 +67,7 @@ def demo(
             if kafka
             else serve.embedded(Path(folder))
         )
-        show = partial(_show, seconds, kafka and f"kafka://{kafka}/{name}-events")
+        show = partial(_stream_and_show, seconds, kafka and f"kafka://{kafka}/{name}-events")
         serve.run(listen, config_from(POLICY), allow_open, runtime, show)
 
 
@@ -80,46 +89,47 @@ def _stream_to(url: str, seconds: float) -> None:
     print(f"Streamed the demo's histories to {url}")
 
 
-async def _show(seconds: float, topic_url: str | None, site: Site, address: Address) -> None:
+async def _stream_and_show(seconds: float, topic_url: str | None, site: Site, address: Address) -> None:
     import asyncio
 
-    from monitor.cli.reading import plain
     from monitor.cli.remote import deliver
-    from monitor.cli.summary import headline, terminal
+    from monitor.cli.terminal import terminal
     from monitor.demo import canary_steps, script
 
     console, fleet = terminal(), site.fleet
     console.print(f"The monitor is at {address.url}/ (metrics at /metrics). Ctrl-C stops it.\n", style="bold")
     while site.runtime.unready():
         await asyncio.sleep(0.2)
-    shown: dict[object, tuple[str, str]] = {}
 
-    def show_changes() -> None:
-        for entry in fleet.find():
-            now = fleet.overview(entry)
-            standing = now["verdict"], now["advice"]
-            if (
-                now["exposure"]
-                and not fleet.why_incomplete(entry.partition)
-                and standing != shown.get(entry.key)
-            ):
-                shown[entry.key] = standing
-                console.print(headline(now))
-                console.print(f"  {plain(now['reason'])}", style="dim")
-
-    batches, sent = script(time.time(), _STEPS), 0
-    lead = canary_steps(_STEPS)
-    for part in (batches[:lead], batches[lead:]):
+    batches, canaries = script(time.time(), _STEPS), canary_steps(_STEPS)
+    sent = 0
+    shown: _Shown = {}
+    # The canaries get their verdicts before the other releases begin, also where Kafka lags.
+    for part in (batches[:canaries], batches[canaries:]):
         for batch in part:
-            await (
-                asyncio.to_thread(deliver, topic_url, [batch]) if topic_url else site.runtime.submit(batch)
-            )
+            if topic_url:
+                await asyncio.to_thread(deliver, topic_url, [batch])
+            else:
+                await site.runtime.submit(batch)
             sent += len(batch)
             await asyncio.sleep(seconds / _STEPS)
-            show_changes()
+            _show_changes(console, fleet, shown)
         while fleet.folded < sent or any(map(fleet.why_incomplete, fleet.partitions)):
             await asyncio.sleep(0.2)
-        show_changes()
+        _show_changes(console, fleet, shown)
     console.print(
         f"\nAll histories are in. The monitor is still at {address.url}/; Ctrl-C stops it.", style="bold"
     )
+
+
+def _show_changes(console: Console, fleet: Fleet, shown: _Shown) -> None:
+    """Show each release in use whose verdict or advice is not as last `shown`."""
+    from monitor.cli.terminal import show_advice
+
+    for entry in fleet.find():
+        release = fleet.overview(entry)
+        standing = release["verdict"], release["advice"]
+        is_judged = release["exposure"] and not fleet.why_incomplete(entry.partition)
+        if is_judged and standing != shown.get(entry.key):
+            shown[entry.key] = standing
+            show_advice(console, release)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.common import fail
+from monitor.cli.output import fail
 
 
 def export(

@@ -10,8 +10,8 @@ from aiokafka.errors import KafkaError
 from rich.console import Console
 
 from monitor.assessment.words import counted, duration, rounded
-from monitor.cli.reading import plain
-from monitor.cli.summary import show_table, title
+from monitor.cli.output import plain
+from monitor.cli.terminal import show_table, title
 from monitor.feeds.parsed import Parsed
 from monitor.policy import Config
 from monitor.server.prometheus_api import QueryFailed
@@ -37,13 +37,18 @@ def show_trial(console: Console, trial: Trial, unit: str) -> bool:
     if rows:
         show_table(
             console,
-            [f"In the last {duration(trial.seconds)}", unit.capitalize(), "Failures", "A minute"],
+            [
+                f"In the last {duration(trial.seconds)}",
+                unit.capitalize(),
+                "Failures",
+                f"{unit.capitalize()} a minute",
+            ],
             rows,
         )
     else:
         console.print(
-            f"  It finds no traffic in the last {duration(trial.seconds)}. If there was, check the query, "
-            "and that a window spans several scrapes."
+            f"  The query finds no traffic in the last {duration(trial.seconds)}. If there was some, "
+            "check the query, and that its window spans several scrapes."
         )
     if len(busiest) > _MOST_ROWS:
         console.print(f"  And {counted(len(busiest) - _MOST_ROWS, 'less busy release')}.")
@@ -88,7 +93,8 @@ async def _try_queries(console: Console, config: Config) -> bool:
                 console.print(plain(f"  Problem: {error}."), style="red")
                 works = False
                 continue
-            works &= show_trial(console, trial, config.policy("", "", "").unit)
+            if not show_trial(console, trial, config.policy("", "", "").unit):
+                works = False
             if query.failures is None:
                 console.print("  It has no `failures` query, so failures must come from another feed.")
     return works

@@ -5,13 +5,13 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from monitor.cli.common import fail, secret
+from monitor.cli.common import secret
 from monitor.cli.lookup import ProductArgument, ReleaseArgument
-from monitor.cli.reading import plain
+from monitor.cli.output import fail, plain
 from monitor.cli.remote import Remote
 
 _TOKEN = "RELMON_READ_TOKEN"
-_CODES = {"ready": 0, "not_ready": 1}
+_EXIT_CODES = {"ready": 0, "not_ready": 1}
 _TIMEOUT = 15.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
 
@@ -63,23 +63,23 @@ def gate(
             raise typer.Exit(1)
         left = deadline - time.monotonic()
         if answer.verdict == "ready" or left <= 0:
-            raise typer.Exit(_CODES.get(answer.verdict, 2))
+            raise typer.Exit(_EXIT_CODES.get(answer.verdict, 2))
         time.sleep(min(pause, left))
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 
 def _ask(monitor: Remote, names: dict[str, str]) -> _Answer:
+    """Whatever keeps the monitor from telling is an `unknown`, which the gate waits out."""
     try:
         found = monitor.summary(names, patience=0)
-        elsewhere = found or monitor.summary(
-            {name: names[name] for name in ("product", "release")}, patience=0
-        )
+        in_any_stage = {"product": names["product"], "release": names["release"]}
+        elsewhere = None if found else monitor.summary(in_any_stage, patience=0)
     except PermissionError as error:
         # No wait mends a wrong token.
         fail(error)
     except OSError as error:
         return _Answer(f"No answer: {error}")
-    if found is None and elsewhere:
+    if elsewhere:
         return _Answer(f"It has not been seen in this stage: did you mean --stage {elsewhere['stage']}?")
     if found is None:
         return _Answer("No event of it has been seen: check its product, release and stage.")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.cli.common import CompareOption, MaxFailureRateOption, MtbfOption, fail
-from monitor.cli.reading import plain
+from monitor.cli.criteria import CompareOption, MaxFailureRateOption, MtbfOption
+from monitor.cli.output import fail, plain
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -26,7 +26,7 @@ _SOURCES = {
     "sentry": "Sentry's webhooks",
     "events": "relmon's own events, over HTTP or Kafka",
 }
-_KINDS = {
+_CRITERIA = {
     "canary": "it is no worse than the release that it replaces",
     "objective": "its failures are under a rate that you set",
     "testing": "new faults have become rare, as in a test phase",
@@ -76,14 +76,20 @@ def init(
         fail(
             "--product, --metric, the labels and the credentials describe a Prometheus; add --prometheus URL"
         )
-    plan = Plan(criteria, unit or ("hours" if mtbf and not (feeds or server) else "requests"), feeds, server)
+    is_test_phase = mtbf and not (feeds or server)
+    plan = Plan(criteria, unit or ("hours" if is_test_phase else "requests"), feeds, server)
     if not (criteria or feeds or server or printing) and _is_at_terminal():
         _ask(plan)
+    _fill_gaps(plan)
+    _write(plan, hints, None if printing else out)
+
+
+def _fill_gaps(plan: Plan) -> None:
+    """A policy gives no verdict without a criterion and a feed of exposure."""
     if not plan.criteria.keys() & {"mtbf", "max_failure_rate"}:
         plan.criteria.setdefault("compare", "require")
     if not plan.server and "otlp" not in plan.feeds:
         plan.feeds = [*plan.feeds, "events"]
-    _write(plan, hints, None if printing else out)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -100,7 +106,7 @@ def _ask(plan: Plan) -> None:
         plan.server = {"url": typer.prompt("The address of Prometheus", "http://127.0.0.1:9090")}
     else:
         plan.feeds = [] if source == "events" else [source]
-    kind = _choose("When is a release ready?", _KINDS)
+    kind = _choose("When is a release ready?", _CRITERIA)
     if kind == "objective":
         plan.criteria["max_failure_rate"] = typer.prompt("The most failures per request", 0.005)
     elif kind == "testing":
@@ -124,13 +130,14 @@ def _choose(question: str, choices: dict[str, str]) -> str:
 def _write(plan: Plan, hints: Hints, out: Path | None) -> None:
     import tomllib
 
-    from monitor.cli.summary import terminal
+    from monitor.cli.terminal import terminal
     from monitor.policy import Config, PolicyError
     from monitor.setup.policy_text import policy_text
 
     console = terminal()
     console.file = sys.stdout if out else sys.stderr
     try:
+        # A wrong flag is refused before Prometheus is asked, and no file is written that would not load.
         Config(plan.criteria | {"unit": plan.unit})
         found = _survey(plan, hints, console) if plan.server else None
         text = policy_text(found.plan if found else plan)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
-from urllib.parse import urlencode
 
 import typer
 
-from monitor.cli.common import DEFAULT_LISTEN, fail, secret
+from monitor.cli.common import DEFAULT_LISTEN, secret
+from monitor.cli.output import fail
 from monitor.cli.remote import Remote
 
 if TYPE_CHECKING:
@@ -49,11 +48,7 @@ def connected(url: str, *, writes: bool = False) -> Iterator[Remote]:
 def releases(monitor: Remote, view: str, **names: str | None) -> list[Any]:
     """One view of the releases with these names. A name that is None matches all."""
     query = {name: value for name, value in names.items() if value is not None} | {"view": view}
-    body = b"".join(monitor.stream(f"/api/v1/releases?{urlencode(query)}", None, _PATIENCE))
-    try:
-        return list(json.loads(body)["releases"])
-    except (ValueError, KeyError, TypeError):
-        raise OSError("that address does not answer like a monitor; check --url") from None
+    return monitor.releases(query, _PATIENCE)
 
 
 def find(monitor: Remote, product: str | None, release: str | None, stage: str | None) -> list[Overview]:
@@ -61,6 +56,7 @@ def find(monitor: Remote, product: str | None, release: str | None, stage: str |
     found = releases(monitor, "summary", product=product, release=release, stage=stage)
     if found:
         return found
+    # Go from the product to the stage, to blame the first name that is wrong.
     candidates = releases(monitor, "summary", product=product)
     if product is not None and not candidates:
         candidates = releases(monitor, "summary")
@@ -76,12 +72,12 @@ def find(monitor: Remote, product: str | None, release: str | None, stage: str |
 
 def fail_for_name(kind: str, name: str, known: Collection[str], otherwise: str = "") -> NoReturn:
     """End the command, and name the nearest of the `known` names, or else list them."""
-    by_folded = {one.casefold(): one for one in sorted(known)}
+    by_lower_case = {one.casefold(): one for one in sorted(known)}
     typed = name.strip().casefold()
-    containing = [one for one in by_folded if typed and typed in one]
-    near = get_close_matches(typed, by_folded, n=1) or containing[:1]
+    containing = [one for one in by_lower_case if typed and typed in one]
+    near = get_close_matches(typed, by_lower_case, n=1) or containing[:1]
     if near:
-        hint = f"did you mean {by_folded[near[0]]!r}?"
+        hint = f"did you mean {by_lower_case[near[0]]!r}?"
     elif known:
         more = f" and {len(known) - _LISTED:,} more" if len(known) > _LISTED else ""
         hint = f"it has {', '.join(map(repr, sorted(known)[:_LISTED]))}{more}"

@@ -1,24 +1,20 @@
-"""The flags and the progress bar of every verb that reads files."""
+"""What the verbs that read files share: their flags, the reading, and the account of it."""
 
-import functools
-import inspect
-import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from monitor.cli.flag_groups import flag_group
+from monitor.cli.output import fail, say
+from monitor.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from monitor.events import Event
     from monitor.feeds.files import Diagnostics, ReadOptions
     from monitor.policy.feeds import Feeds
-
-# Files that are read sooner than this get no bar.
-BAR_AFTER = 0.5
 
 Files = Annotated[
     list[Path],
@@ -103,34 +99,14 @@ def _read_options(
         raise typer.Exit(2) from None
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a Typer command the reading flags. It receives them as one argument, `reading: "ReadOptions"`."""
-    flags = _parameters(_read_options)
-    parameters = [parameter for parameter in _parameters(command) if parameter.name != "reading"] + flags
-
-    @functools.wraps(command)
-    def with_flags(**arguments: Any) -> None:
-        reading = _read_options(**{flag.name: arguments.pop(flag.name) for flag in flags})
-        command(**arguments, reading=reading)
-
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
-
-
-def _parameters(function: Callable[..., object]) -> list[inspect.Parameter]:
-    # The real ReadOptions would load pydantic, for which `--help` should not wait.
-    hints = get_type_hints(function, localns={"ReadOptions": object}, include_extras=True)
-    return [
-        parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
-        for name, parameter in inspect.signature(function).parameters.items()
-    ]
+with_read_options = flag_group("reading", _read_options)
+"""Gives a verb the reading flags, as the one argument `reading: "ReadOptions"`."""
 
 
 def read_files(
     files: Sequence[Path], reading: "ReadOptions", feeds: "Feeds | None" = None
 ) -> tuple[Iterator["Event"], "Diagnostics"]:
-    """The events of all files, and a report that is complete after them."""
+    """The events of all files, and diagnostics that are complete after the last event."""
     from monitor.feeds.files import Diagnostics, read
     from monitor.feeds.files.overlap import Overlap
 
@@ -150,40 +126,7 @@ def read_files(
     return events(), diagnostics
 
 
-@contextmanager
-def progress_bar(state: Callable[[], tuple[str, float]]) -> Iterator[None]:
-    """On a terminal, once the work has taken a moment, show what `state` says: a label and the part done."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
-    done = threading.Event()
-
-    def draw() -> None:
-        if done.wait(BAR_AFTER):
-            return
-        columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-        console = Console(stderr=True)
-        with Progress(
-            *columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False
-        ) as bar:
-            task = bar.add_task("", total=1.0)
-            while not done.wait(0.1):
-                label, part = state()
-                bar.update(task, description=plain(label), completed=part, refresh=True)
-
-    drawer = threading.Thread(target=draw, daemon=True)
-    drawer.start()
-    try:
-        yield
-    finally:
-        done.set()
-        drawer.join()
-
-
-def show_report(diagnostics: "Diagnostics") -> None:
+def show_diagnostics(diagnostics: "Diagnostics") -> None:
     """Print the notes, and then the problems, on standard error."""
     for kind, lines, count in (
         ("note", diagnostics.notes, diagnostics.note_count),
@@ -195,11 +138,10 @@ def show_report(diagnostics: "Diagnostics") -> None:
             say(f"{kind}: and {count - len(lines):,} more")
 
 
-def say(text: str) -> None:
-    """One line on standard error, in which users' text can do nothing to the terminal."""
-    print(plain(text), file=sys.stderr)
-
-
-def plain(text: str) -> str:
-    """Text that cannot move a terminal's cursor, or start a line of its own."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+def finish_reading(diagnostics: "Diagnostics", any_release: bool) -> None:
+    """Report on the files that were read, and exit if there is nothing to judge."""
+    show_diagnostics(diagnostics)
+    if diagnostics.cut_short:
+        fail("a file breaks off, so failures may be missing and nothing is judged; get a whole copy")
+    if not any_release:
+        fail("there is no release to judge" if diagnostics.problems else "the files name no release")

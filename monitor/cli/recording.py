@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import getpass
-import json
 import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import fail, print_json
 from monitor.cli.lookup import connected, find
-from monitor.cli.reading import plain, say
+from monitor.cli.output import fail, plain, print_json, say
 from monitor.cli.remote import Remote
 
 if TYPE_CHECKING:
@@ -35,9 +33,9 @@ def record(
     from monitor.events import EventError, validate
 
     now = _time_of(monitor)
-    stamp = {"time": now, "by": by or _login_name(), "source": "command-line"}
+    signature = {"time": now, "by": by or _login_name(), "source": "command-line"}
     try:
-        valid = [validate(event | stamp, now) for event in events]
+        valid = [validate(event | signature, now) for event in events]
     except EventError as error:
         fail(error)
     monitor.post([valid])
@@ -45,8 +43,8 @@ def record(
     while not took_effect():
         if time.monotonic() > deadline:
             fail(
-                "it is stored, but has not taken effect: an event with a later time overrides it, or the "
-                "monitor is behind its input; see `relmon status`",
+                "the decision is stored, but has not taken effect: an event with a later time overrides it, "
+                "or the monitor is behind its input; see `relmon status`",
                 1,
             )
         time.sleep(0.2)
@@ -54,7 +52,7 @@ def record(
 
 def show_result(done: str, found: Sequence[Overview], as_json: bool) -> None:
     """Say what was `done`, and how the releases stand after it."""
-    from monitor.cli.summary import headline, terminal
+    from monitor.cli.terminal import show_advice, terminal
 
     if as_json:
         print_json({"releases": found})
@@ -62,8 +60,7 @@ def show_result(done: str, found: Sequence[Overview], as_json: bool) -> None:
     console = terminal()
     console.print(plain(done))
     for release in found:
-        console.print(headline(release))
-        console.print(f"  {plain(release['reason'])}")
+        show_advice(console, release)
 
 
 def record_state(
@@ -94,17 +91,17 @@ def record_state(
         )
     if state == "shipped" and any(one["advice"] == "stop" for one in before):
         say(
-            "note: its advice was stop, and later releases are now compared with it, faults and all; "
-            "take that back with --undo"
+            "note: its advice was stop. As the baseline it now excuses the same faults in later releases; "
+            "to take that back, run this command again with --undo"
         )
 
 
 def _time_of(monitor: Remote) -> float:
     """The latest decision wins, so all are dated by one clock: the monitor's."""
     try:
-        return float(json.loads(b"".join(monitor.stream("/api/v1/clock")))["time"])
-    except (ValueError, KeyError, TypeError):
-        raise OSError("that address does not answer like a monitor; check --url") from None
+        return float(monitor.member("/api/v1/clock", "time"))
+    except (ValueError, TypeError):
+        raise monitor.not_a_monitor() from None
 
 
 def _login_name() -> str | None:

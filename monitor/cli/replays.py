@@ -8,41 +8,49 @@ from rich.text import Text
 
 from monitor.assessment.backtest.replay import Replay, Sequel
 from monitor.assessment.words import amount, clause, counted, moment, number, rounded
-from monitor.cli.reading import plain
-from monitor.cli.summary import in_version_order, show_table, terminal, title
+from monitor.cli.output import plain
+from monitor.cli.terminal import in_version_order, show_table, terminal, title
 
 _FEW = 3
 
 
 def show_replays(replays: Sequence[Replay]) -> None:
+    """When each release met its target, then when it was to ship or stop, then the target to choose."""
     console, replays = terminal(), sorted(replays, key=in_version_order)
     judged = [replay for replay in replays if replay["target_mtbf"] is not None and replay["exposure"]]
     if len(judged) > _FEW:
-        headers = ["Release", "Exposure", "Faults", "First ready", "Faults after", "MTBF after", ""]
-        rows = (
-            [
-                _title(one),
-                number(one["exposure"]),
-                f"{one['faults']:,}",
-                *_cells(one["first_ready"], one["followed"]),
-            ]
-            for one in judged
-        )
-        show_table(console, headers, rows)
+        _show_releases(console, judged)
         _show_rules(console, judged)
     else:
         for replay in judged:
             _show_release(console, replay)
-    _show_advice(console, [one for one in replays if one["first_stop"] is not None or _ready_untargeted(one)])
+    _show_advice(console, list(filter(_has_other_advice, replays)))
     if judged:
         console.print(
-            "Refuted: after a ready at an exposure of, say, 100, the next 50 had too many new faults."
+            'A "ready" is refuted if too many new faults follow it. '
+            'After a "ready" at 100 hours, say, the next 50 hours are tested.'
         )
     _show_targets(console, [replay for replay in replays if replay["highest_target"]], table=not judged)
 
 
-def _ready_untargeted(replay: Replay) -> bool:
-    return replay["target_mtbf"] is None and replay["first_ready"] is not None
+def _show_releases(console: Console, replays: Sequence[Replay]) -> None:
+    headers = ["Release", "Exposure", "Faults", "First ready", "Faults after", "MTBF after", ""]
+    rows = (
+        [
+            _title(one),
+            number(one["exposure"]),
+            f"{one['faults']:,}",
+            *_cells(one["first_ready"], one["followed"]),
+        ]
+        for one in replays
+    )
+    show_table(console, headers, rows)
+
+
+def _has_other_advice(replay: Replay) -> bool:
+    """Whether it was stopped, or shipped with no target. The tables of targets show neither."""
+    shipped_without_target = replay["target_mtbf"] is None and replay["first_ready"] is not None
+    return shipped_without_target or replay["first_stop"] is not None
 
 
 def _show_advice(console: Console, replays: Sequence[Replay]) -> None:
@@ -104,7 +112,7 @@ def _show_rules(console: Console, replays: Sequence[Replay]) -> None:
     rows = []
     for name, found in stops.items():
         shares = [at / exposure for at, _, exposure in found if at is not None]
-        refuted = sum(bool(sequel and sequel["refuted"]) for _, sequel, _ in found)
+        refuted = len([sequel for _, sequel, _ in found if sequel and sequel["refuted"]])
         rows.append(
             [
                 name,

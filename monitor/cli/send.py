@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import ConfigOption, config_from, fail
-from monitor.cli.reading import Files, progress_bar, read_files, say, show_report, with_read_options
+from monitor.cli.criteria import ConfigOption, config_from
+from monitor.cli.output import fail, say
+from monitor.cli.progress import progress_bar
+from monitor.cli.reading import Files, read_files, show_diagnostics, with_read_options
 from monitor.cli.remote import Remote, deliver
 from monitor.secret_reader import SecretError, secret_from_file
 
@@ -50,12 +52,12 @@ def send(
                 spool.add(event)
         except OSError as error:
             fail(f"nothing was sent: no room for a temporary file ({error.strerror}); set TMPDIR")
-        show_report(diagnostics)
+        show_diagnostics(diagnostics)
         if not any(spool.sizes):
             fail("nothing was sent")
         if diagnostics.cut_short:
             say("error: a file breaks off and may hide failures, so only failures are sent; get a whole copy")
-        _warn_of_forgetting(spool)
+        _warn_of_too_many_ids(spool)
         try:
             if spool.restored and not force:
                 _check_restore(spool, monitor)
@@ -73,7 +75,7 @@ def _token(path: Path) -> str:
         fail(error)
 
 
-def _warn_of_forgetting(spool: "Spool") -> None:
+def _warn_of_too_many_ids(spool: "Spool") -> None:
     from monitor.ledger.dedup import REMEMBERED
 
     for (product, release, _), count in spool.ids.items():

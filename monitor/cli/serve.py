@@ -7,21 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import (
-    DEFAULT_LISTEN,
-    BaselineOption,
-    CompareOption,
-    ConfidenceOption,
+from monitor.cli.common import DEFAULT_LISTEN, ListenOption, host_and_port, secret, start_logging
+from monitor.cli.criteria import (
     ConfigOption,
-    ListenOption,
-    MaxFailureRateOption,
-    MtbfOption,
+    Criteria,
     config_from,
-    fail,
-    host_and_port,
-    secret,
-    start_logging,
+    with_criteria,
 )
+from monitor.cli.output import fail
 
 if TYPE_CHECKING:
     from monitor.policy import Config
@@ -37,17 +30,15 @@ AllowOpenOption = Annotated[
 ]
 
 
+@with_criteria
 def serve(
+    *,
     listen: ListenOption = DEFAULT_LISTEN,
     data: Annotated[
         Path, typer.Option(envvar="RELMON_DATA", metavar="DIR", help="The folder for this process's data.")
     ] = Path("relmon-data"),
     config: ConfigOption = None,
-    mtbf: MtbfOption = None,
-    compare: CompareOption = None,
-    baseline: BaselineOption = None,
-    max_failure_rate: MaxFailureRateOption = None,
-    confidence: ConfidenceOption = None,
+    criteria: Criteria,
     allow_open: AllowOpenOption = False,
     log_level: Annotated[
         str, typer.Option(envvar="RELMON_LOG_LEVEL", metavar="LEVEL", help="debug, info, warning or error.")
@@ -84,20 +75,9 @@ def serve(
     start_logging(log_level)
     if kafka is None and topic:
         fail("--topic needs --kafka")
-    policy = config_from(
-        config,
-        mtbf=mtbf,
-        compare=compare,
-        baseline=baseline,
-        max_failure_rate=max_failure_rate,
-        confidence=confidence,
-    )
-    run(
-        listen,
-        policy,
-        allow_open,
-        embedded(data) if kafka is None else on_kafka(kafka, topic or [DEFAULT_TOPIC], group, data),
-    )
+    policy = config_from(config, **criteria)
+    runtime = embedded(data) if kafka is None else on_kafka(kafka, topic or [DEFAULT_TOPIC], group, data)
+    run(listen, policy, allow_open, runtime)
 
 
 def embedded(data: Path) -> MakeRuntime:
@@ -115,6 +95,7 @@ def on_kafka(brokers: str, topics: list[str], group: str, data: Path) -> MakeRun
 def run(
     listen: str, config: Config, allow_open: bool, make_runtime: MakeRuntime, *companions: Companion
 ) -> None:
+    """Serve until a signal comes. Each of the `companions` runs beside the monitor, as the demo does."""
     import asyncio
 
     from monitor.ledger.serialization import FormatError

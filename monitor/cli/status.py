@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import JsonOption, print_json
+from monitor.cli.common import JsonOption
 from monitor.cli.lookup import DEFAULT_URL, StageOption, UrlOption, connected, find, releases
+from monitor.cli.output import print_json
 
 if TYPE_CHECKING:
     from monitor.assessment.result import Overview
+
+# In the order in which they need a person, as in the page's fleet.js. A release that waits needs only time.
+_GROUPS = ("stop", "unknown", "ship", "wait", "done")
+_STATES = ("testing", "shipped", "retired")
 
 
 def status(
@@ -27,7 +32,8 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show which releases to ship, wait for or stop; or one release, with the faults that matter."""
-    from monitor.cli.summary import show_assessment, terminal
+    from monitor.cli.summary import show_assessment
+    from monitor.cli.terminal import terminal
 
     with connected(url) as monitor:
         found = find(monitor, product, release, stage)
@@ -46,25 +52,26 @@ def status(
         show_assessment(terminal(), assessment, detail, with_faults=True)
 
 
-def _urgency(release: Overview) -> int:
-    """Stop comes first. A release that has shipped needs nobody, unless it is to be stopped."""
-    if release["advice"] == "stop":
-        return 0
-    if release["state"] != "testing":
-        return 4
-    return {"unknown": 1, "ready": 2, "not_ready": 3}[release["verdict"]]
+def _urgency(release: Overview) -> tuple[int, int]:
+    """The order of the page's fleet. A shipped release needs nobody, unless it is to be stopped."""
+    state, advice = release["state"], release["advice"]
+    if state == "retired" or (state == "shipped" and advice != "stop"):
+        group = "done"
+    elif advice == "wait" and release["verdict"] == "unknown":
+        group = "unknown"
+    else:
+        group = advice
+    return _GROUPS.index(group), _STATES.index(state)
 
 
 def _show_fleet(fleet: Sequence[Overview], retired: int) -> None:
     from monitor.assessment.words import counted
-    from monitor.cli.reading import plain
-    from monitor.cli.summary import headline, in_version_order, terminal
+    from monitor.cli.terminal import in_version_order, show_advice, terminal
 
     console = terminal()
     for release in sorted(fleet, key=lambda one: (_urgency(one), in_version_order(one))):
         state = "" if release["state"] == "testing" else f" [{release['state']}]"
-        console.print(headline(release) + state)
-        console.print(f"  {plain(release['reason'])}", style="dim")
+        show_advice(console, release, state)
     if fleet:
         advice = Counter(release["advice"] for release in fleet)
         totals = ", ".join(f"{advice[name]:,} {name}" for name in ("stop", "wait", "ship"))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.common import JsonOption, fail
+from monitor.cli.common import JsonOption
 from monitor.cli.lookup import (
     DEFAULT_URL,
     ProductArgument,
@@ -18,6 +18,7 @@ from monitor.cli.lookup import (
     find,
     releases,
 )
+from monitor.cli.output import fail
 from monitor.cli.recording import ByOption, NoteOption, record, show_result
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def triage(
     ] = False,
     unlisted: Annotated[
         bool,
-        typer.Option("--unlisted", help="The release does not list it: a stray, or a fault not yet seen."),
+        typer.Option("--unlisted", help="Allow a fault that the release does not list, such as a stray."),
     ] = False,
     note: NoteOption = None,
     by: ByOption = None,
@@ -61,9 +62,9 @@ def triage(
 
         def listed() -> list[Fault]:
             found = releases(monitor, "faults", product=product, release=release, stage=stage)
-            return [one for each in found for one in each["fault_list"]]
+            return [one for summary in found for one in summary["fault_list"]]
 
-        find(monitor, product, release, stage)
+        find(monitor, product, release, stage)  # A wrong name ends the command here.
         known = {one["fault"] for one in listed()}
         for name in (fault, duplicate_of):
             if name is not None and name not in known and not unlisted:

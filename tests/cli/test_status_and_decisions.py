@@ -6,9 +6,10 @@ import time
 import pytest
 from typer.testing import CliRunner
 
-from monitor.cli import app, recording
+from monitor.cli import app, recording, status
 from tests.support.events import event, failure, steady
 from tests.support.monitor import Monitor
+from tests.support.urgency import PRODUCTS, least_urgent_first
 
 TOKENS = {"RELMON_READ_TOKEN": "read-me", "RELMON_WRITE_TOKEN": "write-me"}
 WRITER = {"Authorization": "Bearer write-me"}
@@ -55,6 +56,13 @@ def test_the_fleet_leads_with_what_to_stop(run, product):
     assert lines[0] == f"{product} 2.0 (canary): NOT READY, STOP"
     assert FAULT in lines[1]
     assert lines[-1] == "3 releases: 1 stop, 0 wait, 2 ship."
+
+
+def test_the_fleet_is_in_the_pages_order_with_a_retired_stop_last(run, product, monkeypatch):
+    summary, *_ = json.loads(run("status", product, "--json").stdout)["releases"]
+    monkeypatch.setattr(status, "find", lambda *_: least_urgent_first(summary))
+    headlines = run("status", "--retired").stdout.splitlines()[: 2 * len(PRODUCTS) : 2]
+    assert [line.split()[0] for line in headlines] == list(PRODUCTS)
 
 
 def test_one_release_shows_its_faults_as_text(run, product):

@@ -92,6 +92,15 @@ def test_a_missing_file_or_a_bad_target_exits_2(verb, events_file, tmp_path):
     assert (result.exit_code, result.stderr) == (2, "relmon: --mtbf: it must be above zero, not 0.0\n")
 
 
+@pytest.mark.parametrize("verb", ["analyze", "backtest", "serve"])
+@pytest.mark.parametrize("flag", ["--mtbf", "--compare", "--max-failure-rate", "--confidence"])
+def test_a_criterion_reaches_the_policy_and_a_bad_one_is_named_as_it_is_typed(verb, flag, events_file):
+    files = [] if verb == "serve" else [events_file(steady(1, 1))]
+    result = run(verb, *files, flag, -1)
+    assert result.exit_code == 2
+    assert result.stderr.startswith(f"relmon: {flag}: ")
+
+
 def test_analyze_does_not_write_over_what_it_reads(events_file):
     path = events_file(steady(1, 1))
     before = path.read_text()

@@ -14,6 +14,7 @@ from monitor.reliability.simulate import simulate_mean
 from tests.support.browser import AWKWARD, tab
 from tests.support.events import T0, event, failure, history_events, steady
 from tests.support.monitor import Monitor, eventually, request
+from tests.support.urgency import PRODUCTS, least_urgent_first
 
 POLICY = """
 [[policy]]
@@ -129,22 +130,10 @@ def test_the_fleet_is_searched_filtered_and_sorted_without_the_plotting_library(
 
 def test_what_needs_a_person_comes_first_and_a_retired_stop_comes_last(page, monitor):
     (row,) = monitor.releases(product="quiet", view="summary")
-    standings = {
-        "a": ("not_ready", "stop", "retired"),
-        "b": ("unknown", "wait", "shipped"),
-        "c": ("not_ready", "wait", "testing"),
-        "d": ("ready", "ship", "testing"),
-        "e": ("unknown", "wait", "testing"),
-        "f": ("not_ready", "stop", "shipped"),
-        "g": ("unknown", "stop", "testing"),
-    }
-    rows = [
-        row | {"product": product, "verdict": verdict, "advice": advice, "state": state}
-        for product, (verdict, advice, state) in standings.items()
-    ]
+    rows = least_urgent_first(row)
     page.route(API, lambda route: route.fulfill(json={"releases": rows}))
     page.goto(monitor.url)
-    expect(names(page)).to_have_text([f"{product} 1.0" for product in "gfedcba"])
+    expect(names(page)).to_have_text([f"{product} 1.0" for product in PRODUCTS])
     expect(page.locator("td.verdict")).to_have_text(
         ["Stop", "Stop", "Unknown", "Ship", "Wait", "Unknown", "Stop"]
     )
