@@ -34,7 +34,7 @@ class Context:
     def refuse(self, error: Unreadable) -> None:
         self.diagnostics.problem(f"{self.label}{f', {error.place}' if error.place else ''}: {error}")
 
-    def counted(
+    def failures_of_count(
         self, key: ReleaseKey, source: str, row: str, start: float, end: float, count: int
     ) -> Iterator[Failure | Stray]:
         """The faults of one row of counts, such that a later export of the row adds only its growth.

@@ -47,4 +47,6 @@ class Diagnostics:
     @property
     def exit_code(self) -> int:
         """0 if all was read, 1 if some input was left out, 2 if nothing was usable."""
-        return 2 if not self.events else 1 if self.problem_count else 0
+        if not self.events:
+            return 2
+        return 1 if self.problem_count else 0

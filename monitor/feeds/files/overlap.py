@@ -49,13 +49,15 @@ class Overlap:
                 yield event
                 continue
             digest = _digest(event)
-            seen[digest] = number = seen.get(digest, 0) + 1
+            number = seen.get(digest, 0) + 1
+            seen[digest] = number
             # Exports may overlap without beginning alike, and exposure twice could give a false ready.
             if number <= (self._given if event.type == "exposure" else export.given).get(digest, 0):
                 self._repeated += 1
                 continue
             export.given[digest] = number
-            self._given[digest] = overall = self._given.get(digest, 0) + 1
+            overall = self._given.get(digest, 0) + 1
+            self._given[digest] = overall
             if overall > number:
                 self._shared += 1
             yield replace(event, id=_id(event, digest, overall)) if self._with_ids else event

@@ -113,7 +113,7 @@ def _read_file(path: Path, context: Context) -> Iterator[Event]:
 
 def _read(input_file: InputFile, written: float, context: Context) -> Iterator[Event]:
     if input_file.head.startswith(b"PK\x03\x04"):
-        yield from _counted(read_workbook(input_file, context), context)
+        yield from _counting(read_workbook(input_file, context), context)
         return
     for start, what in _OTHER_FILES.items():
         if input_file.head.startswith(start):
@@ -121,11 +121,10 @@ def _read(input_file: InputFile, written: float, context: Context) -> Iterator[E
     text = Text(input_file, context)
     kind = context.options.format or _kind(text.head)
     if kind == "table":
-        yield from _counted(
-            table_events(read_table(from_text(text, context.options), context), context), context
-        )
+        table = read_table(from_text(text, context.options), context)
+        yield from _counting(table_events(table, context), context)
     elif kind == "junit":
-        yield from _counted(read_test_report(text, written, context), context)
+        yield from _counting(read_test_report(text, written, context), context)
     else:
         yield from _json(documents(text.chunks()), context)
 
@@ -137,7 +136,7 @@ def _json(values: Iterator[tuple[int, object]], context: Context) -> Iterator[Ev
     if kind == "events":
         return read_events(chain(first, values), context)
     if kind == "github":
-        return _counted(read_issues(chain(first, values), context), context)
+        return _counting(read_issues(chain(first, values), context), context)
     from monitor.feeds.files.formats.payloads import read_payloads
 
     return read_payloads(kind, chain(first, values), context)
@@ -169,7 +168,9 @@ def _check_format(options: ReadOptions) -> None:
 
 
 def _kind(head: str) -> str:
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", head[:4096])) > len(head[:4096]) / 20 + 2:
+    start = head[:4096]
+    control_characters = len(re.findall(r"[\x00-\x08\x0e-\x19]", start))
+    if control_characters > len(start) / 20 + 2:
         raise Unreadable(
             "it is not text, an xlsx workbook or gzip; export the data as CSV, JSON or JUnit XML"
         )
@@ -178,7 +179,8 @@ def _kind(head: str) -> str:
     return "json" if _JSON.match(head) else "table"
 
 
-def _counted(events: Iterator[Event], context: Context) -> Iterator[Event]:
+def _counting(events: Iterator[Event], context: Context) -> Iterator[Event]:
+    """Counts the events as they pass. Files of events and payloads count their own, without the strays."""
     for event in events:
         context.diagnostics.events += 1
         yield event

@@ -20,6 +20,7 @@ _PRODUCT_WIDE = ("triage", "heartbeat", "stray")
 
 
 def read_events(values: Iterable[tuple[int, object]], context: Context) -> Iterator[Event]:
+    """The events of `values`, each of which comes with its line. A bad one gives its stray, if it has one."""
     options, parsed = context.options, Parsed()
     flags = {"product": options.product, "release": options.release, "stage": options.stage}
     given = {name: value for name, value in flags.items() if value}
@@ -75,7 +76,7 @@ def _with_extent(broken: Broken, line: int, context: Context) -> Rejected:
 
 
 def left_out(rejected: Rejected, line: int, context: Context) -> Iterator[Event]:
-    """Diagnostics a rejected event of the value that starts on `line`, and give its stray."""
+    """Report a rejected event of the value that starts on `line`, and give its stray."""
     place = f"line {line + (rejected.line or 1) - 1}" + (f", {rejected.field}" if rejected.field else "")
     context.refuse(Unreadable(rejected.problem, place))
     if rejected.stray:

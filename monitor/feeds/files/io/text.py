@@ -78,7 +78,8 @@ def _encoding(head: bytes, given: str | None) -> str:
     found = json.detect_encoding(head)
     if found != "utf-8":
         return found
-    if given is None and (declared := _DECLARED.match(head)):
+    declared = _DECLARED.match(head)
+    if given is None and declared:
         given = declared[1].decode()
         if not is_encoding(given):
             raise Unreadable(f"it declares the unknown encoding {shown(given)}; give --encoding")

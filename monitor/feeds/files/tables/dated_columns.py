@@ -11,7 +11,9 @@ from monitor.feeds.files.tables.table import Column, Table
 _NO_VERSION = {"", "none", "null", "n/a", "-", "(not set)", "(none)", "(other)", "(unknown)", "unknown"}
 
 
-class Place(NamedTuple):
+class Owner(NamedTuple):
+    """The releases that a row belongs to."""
+
     product: str
     releases: tuple[str, ...]
     stage: str
@@ -34,10 +36,10 @@ def names_in(table: Table, role: str, default: str = "") -> list[str]:
     return [checked_name(cell, f"row {row}") or default for row, cell in zip(table.rows, cells, strict=True)]
 
 
-def places_of(table: Table, context: Context) -> list[Place]:
+def owners_of(table: Table, context: Context) -> list[Owner]:
     products = names_in(table, "product", context.key.product)
     stages = names_in(table, "stage", context.key.stage)
-    return list(map(Place, products, _releases(table, context), stages))
+    return list(map(Owner, products, _releases(table, context), stages))
 
 
 def _releases(table: Table, context: Context) -> list[tuple[str, ...]]:

@@ -8,7 +8,7 @@ from monitor.events.types import MAX_TIME
 from monitor.feeds.files.context import Context
 from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.tables import dates, numbers
-from monitor.feeds.files.tables.dated_columns import Place, date_column, places_of
+from monitor.feeds.files.tables.dated_columns import Owner, date_column, owners_of
 from monitor.feeds.files.tables.dated_events import DatedRow
 from monitor.feeds.files.tables.history import counted_columns, has_decimal_comma
 from monitor.feeds.files.tables.periods import read_periods, spans_of
@@ -26,24 +26,25 @@ def read_dated_counts(table: Table, context: Context) -> tuple[list[DatedRow], U
     table = _with_plain_roles(table, has_traffic)
     column, read = date_column(table)
     day_first = context.options.day_first
+    if day_first is None:
+        day_first = dates.is_day_first([column])
     # Sheets are laid out ahead, so a date may be yet to come.
-    days = dates.required(column, dates.is_day_first([column]) if day_first is None else day_first, MAX_TIME)
-    comma = (
-        False if has_traffic and has_thousands_commas(table, context) else has_decimal_comma(table, context)
-    )
+    days = dates.required(column, day_first, MAX_TIME)
+    commas_part_thousands = has_traffic and has_thousands_commas(table, context)
+    comma = not commas_part_thousands and has_decimal_comma(table, context)
     # An old version may be seen on a few days only, which does not make its rows any longer.
     shared_spans = spans_of(days, column.header) if has_traffic else None
 
     rows: list[DatedRow] = []
     used: dict[ReleaseKey, list[Period]] = defaultdict(list)
     unit = None
-    for place, indexes in _by_place(table, has_traffic, context).items():
+    for owner, indexes in _by_owner(table, has_traffic, context).items():
         own_days = [days[at] for at in indexes]
         spans = shared_spans or spans_of(own_days, column.header)
         periods, timed = read_periods(table.part(indexes), [spans[day] for day in own_days], comma, context)
-        rows += [DatedRow(*place, one.start, one.end, one.faults) for one in periods]
-        for release in place.releases or filter(None, [context.options.release]):
-            used[ReleaseKey(place.product, release, place.stage)] += periods
+        rows += [DatedRow(*owner, one.start, one.end, one.faults) for one in periods]
+        for release in owner.releases or filter(None, [context.options.release]):
+            used[ReleaseKey(owner.product, release, owner.stage)] += periods
         unit = unit or next((numbers.unit(timed_column) for timed_column, _ in timed), None)
     if not rows:
         raise Unreadable("none of its dates has come yet; correct them")
@@ -72,11 +73,11 @@ def _with_plain_roles(table: Table, has_traffic: bool) -> Table:
     return replace(table, columns={new_roles.get(role, role): one for role, one in table.columns.items()})
 
 
-def _by_place(table: Table, has_traffic: bool, context: Context) -> dict[Place, list[int]]:
+def _by_owner(table: Table, has_traffic: bool, context: Context) -> dict[Owner, list[int]]:
     """Analytics tools have rows of no known version. In a sheet that a person keeps, it was forgotten."""
-    groups: dict[Place, list[int]] = defaultdict(list)
-    for index, place in enumerate(places_of(table, context)):
-        if not (place.releases or context.options.release or has_traffic):
+    groups: dict[Owner, list[int]] = defaultdict(list)
+    for index, owner in enumerate(owners_of(table, context)):
+        if not (owner.releases or context.options.release or has_traffic):
             raise table.releases[0].error(index, "the cell is empty; name the release in every row")
-        groups[place].append(index)
+        groups[owner].append(index)
     return groups

@@ -118,7 +118,7 @@ def _counted_failures(rows: list[DatedRow], context: Context) -> Iterator[Event]
     for row in rows:
         totals.update({(key, row.start, row.time): row.faults or 0 for key in row.release_keys})
     for (key, start, time), count in totals.items():
-        yield from context.counted(key, SOURCE, f"from-{start:.0f}", start, time, count)
+        yield from context.failures_of_count(key, SOURCE, f"from-{start:.0f}", start, time, count)
 
 
 def _listed_failures(rows: list[DatedRow], releases: set[ReleaseKey]) -> Iterator[Event]:

@@ -18,8 +18,9 @@ _EPOCH = date(1970, 1, 1).toordinal()
 # 1970-01-01 as a spreadsheet counts days.
 _SERIAL_EPOCH = 25_569
 _CLOCK = re.compile(
-    r"(?:^|t|(?<=[\s,]))(\d\d?)(?::| ?h ?)(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:z\b|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?"
+    r"(?:^|t|(?<=[\s,]))(?P<hour>\d\d?)(?::| ?h ?)(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?"
+    r"\s*(?:z\b|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?\b)?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _TWO_WAYS = re.compile(r"(?:[^\d]{2,20}\s)?(\d\d?)([-/.]) ?(\d\d?)\2 ?(?:\d{4}|\d\d)\b")
@@ -56,6 +57,7 @@ def times(column: Column, day_first: bool, now: float) -> list[float | None]:
 
 
 def required(column: Column, day_first: bool, now: float) -> list[float]:
+    """As `times`, for a column in which no cell may be empty."""
     found = times(column, day_first, now)
     if None in found:
         raise column.error(found.index(None), "the date is missing; add it, or remove the row")
@@ -63,6 +65,7 @@ def required(column: Column, day_first: bool, now: float) -> list[float]:
 
 
 def seconds(text: str, day_first: bool, now: float) -> float:
+    """One date as Unix seconds. It must lie after 1970, and not in the future."""
     try:
         moment = _seconds(text, day_first)
     except (ValueError, OverflowError):
@@ -125,22 +128,24 @@ def _clock_alone(text: str) -> float | None:
 
 
 def _time_of_day(clock: re.Match[str]) -> float:
-    hours, minutes, second, half, sign, zone_hours, zone_minutes = clock.groups()
-    hour, rest = int(hours), float((second or "0").replace(",", "."))
-    if hour > (12 if half else 24) or int(minutes) > 59 or rest >= 61 or int(zone_hours or 0) > 14:
+    hour, minute, half = int(clock["hour"]), int(clock["minute"]), clock["half"]
+    second = float((clock["second"] or "0").replace(",", "."))
+    zone_hours, zone_minutes = int(clock["zone_hours"] or 0), int(clock["zone_minutes"] or 0)
+    if hour > (12 if half else 24) or minute > 59 or second >= 61 or zone_hours > 14:
         raise ValueError(clock[0])
     if half:
         hour = hour % 12 + (12 if half == "p" else 0)
-    zone = (int(zone_hours or 0) * 60 + int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
-    return (hour * 60 + int(minutes) - zone) * 60 + rest
+    zone = (zone_hours * 60 + zone_minutes) * (-1 if clock["sign"] == "-" else 1)
+    return (hour * 60 + minute - zone) * 60 + second
 
 
 @lru_cache(maxsize=8192)
 def _midnight(text: str, day_first: bool) -> float:
     figures = re.findall(r"\d+", text)
     words = date_words.words_of(text)
-    if words and len(figures) in (1, 2) and (named := date_words.month_in(words)):
-        month = str(named)
+    named_month = date_words.month_in(words) if len(figures) in (1, 2) else None
+    if named_month:
+        month = str(named_month)
         year, day = _year_and_day(figures)
     elif not figures or (words and not (len(figures) == 3 and date_words.is_weekday(words))):
         raise ValueError(text)
@@ -149,10 +154,15 @@ def _midnight(text: str, day_first: bool) -> float:
     else:
         first, second, year = figures
         day, month = (first, second) if day_first else (second, first)
-    if len(year) not in (2, 4):
-        raise ValueError(text)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    return (date(century + int(year), int(month), int(day)).toordinal() - _EPOCH) * DAY
+    return (date(_full_year(year), int(month), int(day)).toordinal() - _EPOCH) * DAY
+
+
+def _full_year(digits: str) -> int:
+    if len(digits) == 4:
+        return int(digits)
+    if len(digits) != 2:
+        raise ValueError(digits)
+    return int(digits) + (2000 if int(digits) < 70 else 1900)
 
 
 def _year_and_day(figures: list[str]) -> tuple[str, str]:

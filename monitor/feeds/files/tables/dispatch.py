@@ -18,6 +18,7 @@ from monitor.feeds.files.wording import shown
 
 
 def table_events(table: Table, context: Context, effort: Usage | None = None) -> Iterator[Event]:
+    """Checks the whole table, then gives its events. `effort` is the use that another sheet reports."""
     if table.usage and is_effort(table, context):
         check_no_hidden_count(table)
         raise Unreadable(
@@ -34,6 +35,7 @@ class _SheetTable(NamedTuple):
 
 
 def read_workbook(input_file: InputFile, context: Context) -> Iterator[Event]:
+    """The events of every sheet. A sheet with an error is reported, and the others are still read."""
     found = sheets(input_file, context)
     tables = _tables_of(found, context)
     efforts = [one for one in tables if is_effort(one.table, one.context)]

@@ -18,7 +18,7 @@ from monitor.feeds.files.wording import shown
 SURELY_CUMULATIVE = 20
 
 
-class Axis(NamedTuple):
+class ExposureAxis(NamedTuple):
     """Each row's width and end, and the columns that they came from, with what each was read as."""
 
     widths: list[float]
@@ -26,8 +26,8 @@ class Axis(NamedTuple):
     read: list[tuple[Column, str]]
 
 
-def read_axis(table: Table, comma: bool, exact: bool) -> Axis:
-    """`exact` says whether the rows are failures, and not counts."""
+def read_axis(table: Table, comma: bool, exact: bool) -> ExposureAxis:
+    """`comma` says whether decimals have a comma, and `exact` whether the rows are failures, not counts."""
     columns = table.columns
     if "time" in columns:
         return _from_running_total(columns["time"], columns.get("interval"), comma)
@@ -38,10 +38,10 @@ def read_axis(table: Table, comma: bool, exact: bool) -> Axis:
     if column := columns.get("amount") or columns.get("period"):
         return _from_either(table, column, comma, exact)
     ones = [1.0] * len(table.rows)
-    return Axis(ones, list(accumulate(ones)), [])
+    return ExposureAxis(ones, list(accumulate(ones)), [])
 
 
-def _from_running_total(time: Column, interval: Column | None, comma: bool) -> Axis:
+def _from_running_total(time: Column, interval: Column | None, comma: bool) -> ExposureAxis:
     read = numbers.lengths if unit_of(time.header) else numbers.amounts
     axis = _from_ends(time, read(time, comma))
     if interval:
@@ -50,7 +50,7 @@ def _from_running_total(time: Column, interval: Column | None, comma: bool) -> A
     return axis
 
 
-def _from_either(table: Table, column: Column, comma: bool, exact: bool) -> Axis:
+def _from_either(table: Table, column: Column, comma: bool, exact: bool) -> ExposureAxis:
     """A header such as `hours` may stand over intervals or a running total, so the values decide."""
     roles = table.columns.keys()
     # Under `Time`, 7:30 is a time of day.
@@ -74,15 +74,15 @@ def _mostly_rises(values: list[float]) -> bool:
     return rises >= max(1, min(3, len(given) - 1), 6 * falls)
 
 
-def _from_widths(column: Column, widths: list[float]) -> Axis:
+def _from_widths(column: Column, widths: list[float]) -> ExposureAxis:
     ends = list(accumulate(widths))
     stands_out = len(ends) > 8 and max(widths[:-1]) < ends[-2] / 3
     if stands_out and math.isclose(widths[-1], ends[-2]):
         raise column.error(len(ends) - 1, "it is the sum of the rows above; remove it, or split it in two")
-    return Axis(widths, ends, [(column, "intervals")])
+    return ExposureAxis(widths, ends, [(column, "intervals")])
 
 
-def _from_ends(column: Column, ends: list[float]) -> Axis:
+def _from_ends(column: Column, ends: list[float]) -> ExposureAxis:
     widths = [end - before for before, end in pairwise([0.0, *ends])]
     for index, width in enumerate(widths):
         if width < 0:
@@ -91,10 +91,10 @@ def _from_ends(column: Column, ends: list[float]) -> Axis:
                 f"time runs backwards, from {column.cells[index - 1]} to {column.cells[index]}; correct or"
                 f" sort the rows, or if these are intervals give {column.flag('interval')}",
             )
-    return Axis(widths, ends, [(column, "cumulative time")])
+    return ExposureAxis(widths, ends, [(column, "cumulative time")])
 
 
-def _from_periods(column: Column, comma: bool) -> Axis:
+def _from_periods(column: Column, comma: bool) -> ExposureAxis:
     """Numbered days or weeks, which need not start at 1."""
     prefix = re.compile(rf"(?i)^{re.escape(folded(column.header))}\s*")
     labels = numbers.amounts(replace(column, cells=[prefix.sub("", cell) for cell in column.cells]), comma)

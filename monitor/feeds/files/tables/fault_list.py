@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from monitor.feeds.files.context import Context, tidy
 from monitor.feeds.files.tables import dates
-from monitor.feeds.files.tables.dated_columns import date_column, names_in, places_of
+from monitor.feeds.files.tables.dated_columns import date_column, names_in, owners_of
 from monitor.feeds.files.tables.dated_events import DatedRow
 from monitor.feeds.files.tables.dates import DAY
 from monitor.feeds.files.tables.issue_columns import ISSUE_ROLES, cells_of, grades_of
@@ -21,6 +21,7 @@ class _Times(NamedTuple):
 
 
 def read_fault_list(table: Table, context: Context) -> list[DatedRow]:
+    """A row for each failure. Where no date has a time of day, each stands for its whole day."""
     created, read = date_column(table)
     later = {role: table.columns[role] for role in ("resolved", "updated") if _has_dates(table, role)}
     times = _times(created, later, context)
@@ -36,20 +37,18 @@ def read_fault_list(table: Table, context: Context) -> list[DatedRow]:
     keys, faults, summaries = _keys(table), names_in(table, "fault"), cells_of(table, "summary")
     whole_days = not any(own.created % DAY for own in times)
     rows = []
-    for at, (place, own, (severity, outcome)) in enumerate(
-        zip(places_of(table, context), times, grades, strict=True)
-    ):
+    for at, (owner, own, grade) in enumerate(zip(owners_of(table, context), times, grades, strict=True)):
         rows.append(
             DatedRow(
-                *place,
+                *owner,
                 start=own.created,
                 time=_end_of_day(own.created, context) if whole_days else own.created,
                 key=keys[at],
                 fault=faults[at],
                 summary=tidy(summaries[at]),
-                severity=severity,
-                outcome=outcome,
-                decided=_decided(own, outcome, whole_days, context),
+                severity=grade.severity,
+                outcome=grade.outcome,
+                decided=_decided(own, grade.outcome, whole_days, context),
             )
         )
     return rows

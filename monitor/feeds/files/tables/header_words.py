@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from typing import NamedTuple
 
 from monitor.feeds.files.wording import word_set
 
@@ -20,18 +21,31 @@ _OF_CRASHES = word_set(
 )
 _VISITORS = word_set("users devices launches")
 _OF_VISITORS = word_set("daily active total number no num of count app unique")
-# A header has the role if it has a word of each set but the last, and no word outside all of them.
+
+
+class _Phrase(NamedTuple):
+    """A header has the `role` if it has a word of each set that is `needed`, and else only `allowed` ones."""
+
+    role: str
+    needed: list[frozenset[str]]
+    allowed: frozenset[str]
+
+    def matches(self, own: frozenset[str]) -> bool:
+        return all(own & one for one in self.needed) and own <= self.allowed.union(*self.needed)
+
+
+_OF_TESTING = word_set("test tested testing execution run of time")
 _PHRASES = (
-    ("key", _FAULT, word_set("id key no nr number ref"), word_set("")),
-    ("date", _PERIOD, _ENDING | _STARTING, _DATE),
-    ("date", _DATE - {"on", "at"}, _FOUND | _FAULT | word_set("test tested testing execution run of time")),
-    ("date", _FOUND, _DATE, _FAULT),
-    ("resolved", word_set("closed fixed resolved"), _DATE, _FAULT),
-    ("count", _FAULTS, _FOUND | word_set("new number no num of count today daily weekly")),
-    ("total", _FAULTS, _CUMULATIVE, _FOUND | word_set("number no of count total")),
-    ("severity", word_set("severity"), _FAULT | word_set("level custom field")),
-    ("priority", word_set("priority"), _FAULT | word_set("level")),
-    ("status", word_set("status state"), _FAULT | word_set("current")),
+    _Phrase("key", [_FAULT, word_set("id key no nr number ref")], frozenset()),
+    _Phrase("date", [_PERIOD, _ENDING | _STARTING], _DATE),
+    _Phrase("date", [_DATE - {"on", "at"}], _FOUND | _FAULT | _OF_TESTING),
+    _Phrase("date", [_FOUND, _DATE], _FAULT),
+    _Phrase("resolved", [word_set("closed fixed resolved"), _DATE], _FAULT),
+    _Phrase("count", [_FAULTS], _FOUND | word_set("new number no num of count today daily weekly")),
+    _Phrase("total", [_FAULTS, _CUMULATIVE], _FOUND | word_set("number no of count total")),
+    _Phrase("severity", [word_set("severity")], _FAULT | word_set("level custom field")),
+    _Phrase("priority", [word_set("priority")], _FAULT | word_set("level")),
+    _Phrase("status", [word_set("status state")], _FAULT | word_set("current")),
 )
 # The earlier unit wins: `Test case hours` are hours.
 _UNITS = {
@@ -61,6 +75,7 @@ _NOT_USE = word_set(
 
 @lru_cache(maxsize=4096)
 def words(header: str) -> frozenset[str]:
+    """In lower case, with short forms spelled out: `Defects to date` has `defects` and `cumulative`."""
     text = unicodedata.normalize("NFKC", header[:200]).replace("%", " percent ").replace("#", " no ")
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text).casefold()
     text = re.sub(r"\bw/e\b", "week ending", re.sub(r"\bw/c\b", "week commencing", text))
@@ -72,20 +87,18 @@ def words(header: str) -> frozenset[str]:
 def role_by_words(header: str) -> str:
     """`Defect ID` is a key, `Issues raised` a count, and `Tester hours` an amount of use. Else empty."""
     own = words(header)
-    for role, *needed, others in _PHRASES:
-        if all(own & one for one in needed) and own <= others.union(*needed):
-            return role
+    for phrase in _PHRASES:
+        if phrase.matches(own):
+            return phrase.role
     if counts_crashes(header):
         return "crashes"
     if own & _VISITORS and own <= _VISITORS | _OF_VISITORS:
         return "visitors"
     if len(own) > 6 or not may_be_use(header) or own <= {"h", "min", "ms", "sec"}:
         return ""
-    if (
-        unit_of(header) not in (None, *_VISITORS)
-        or own & _USE
-        or (own & {"time", "duration"} and own & _TESTING)
-    ):
+    names_unit = unit_of(header) not in (None, *_VISITORS)
+    is_test_time = own & {"time", "duration"} and own & _TESTING
+    if names_unit or is_test_time or own & _USE:
         return "time" if own & _CUMULATIVE else "amount"
     return ""
 

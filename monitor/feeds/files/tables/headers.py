@@ -3,8 +3,17 @@
 import re
 import unicodedata
 from functools import lru_cache
+from typing import NamedTuple
 
 from monitor.feeds.files.tables.header_words import role_by_words
+
+
+class Role(NamedTuple):
+    """What a column holds, or no `name` if that is not known. Of two columns the lower `rank` is read."""
+
+    name: str
+    rank: int
+
 
 # Within a role, the earlier name wins. `period` and `amount` are axes that only their values can settle.
 _NAMES = {
@@ -49,7 +58,7 @@ _NAMES = {
     "updated": "updated, updated at, last updated, changed date, updated on",
 }
 ROLE_OF = {
-    name.replace(" ", ""): (role, rank)
+    name.replace(" ", ""): Role(role, rank)
     for role, names in _NAMES.items()
     for rank, name in enumerate(names.split(", "))
 }
@@ -63,9 +72,9 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def role_of(header: str) -> tuple[str, int]:
-    """The role, empty if none is known, and a rank: of a role's columns, the lowest is read."""
-    return ROLE_OF.get(plain(header)) or (role_by_words(header), len(ROLE_OF))
+def role_of(header: str) -> Role:
+    """By the header's whole name, or else by its words."""
+    return ROLE_OF.get(plain(header)) or Role(role_by_words(header), len(ROLE_OF))
 
 
 def plain(header: str) -> str:

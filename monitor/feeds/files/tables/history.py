@@ -57,7 +57,13 @@ def read_history(table: Table, comma: bool) -> TableHistory:
     nothing = [0] * len(axis.ends)
     read = axis.read + counted_columns(table)
     history = TableHistory(
-        axis.widths, axis.ends, within or nothing, on_end or nothing, exact, read, _unit(table, axis.read)
+        widths=axis.widths,
+        ends=axis.ends,
+        within=within or nothing,
+        on_end=on_end or nothing,
+        exact=exact,
+        read=read,
+        unit=_unit(table, axis.read),
     )
     if history.faults > MAX_FAULTS:
         raise Unreadable(f"over the limit of {MAX_FAULTS:,} faults a release; are the counts cumulative?")
@@ -108,18 +114,14 @@ def fault_counts(table: Table, comma: bool) -> list[int] | None:
 
 def check_no_hidden_count(table: Table) -> None:
     """Counting one failure a row would lose faults if a column of unknown name holds their number."""
-    counts = {
-        index: values
-        for index, column in enumerate(table.others)
-        if (values := whole_numbers(column.cells))
-        and values not in (list(range(len(values))), list(range(1, len(values) + 1)))
-    }
+    figures = {index: whole_numbers(column.cells) for index, column in enumerate(table.others)}
+    counts = {index: values for index, values in figures.items() if values and not _numbers_rows(values)}
     if not counts:
         return
     headers = [column.header for column in table.others]
     summed = summing_column(headers, counts)
     otherwise = "if each row is one failure give --column count="
-    column = table.others[summed[0] if summed else min(counts)]
+    column = table.others[summed.total if summed else min(counts)]
     if summed or (len(counts) == 1 and not severity_of(column.header[:200])):
         raise Unreadable(
             f"column {shown(column.header)} may hold counts of failures; if so give {column.flag('count')}"
@@ -132,7 +134,12 @@ def check_no_hidden_count(table: Table) -> None:
     )
 
 
+def _numbers_rows(values: list[int]) -> bool:
+    return values in (list(range(len(values))), list(range(1, len(values) + 1)))
+
+
 def _faults(table: Table, comma: bool) -> tuple[list[int] | None, list[int] | None]:
+    """For each row the faults within it, and those on its end. None where the table has no such column."""
     columns = table.columns
     within = fault_counts(table, comma)
     if "indicator" in columns:

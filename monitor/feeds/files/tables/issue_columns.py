@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from monitor.events.types import Severity
 from monitor.feeds.files.context import MAX_SUMMARY, Context, tidy
@@ -12,8 +13,12 @@ from monitor.feeds.files.trackers.outcome import Outcome
 ISSUE_ROLES = ("type", "priority", "severity", "labels", "status", "resolution")
 _OF_OUTCOME = {"status", "resolution", "resolved", "type"}
 
-# A table that does not say what became of its faults gives no outcome, and so overrules no triage.
-Grade = tuple[Severity | None, Outcome | None]
+
+class Grade(NamedTuple):
+    """A table that does not say what became of its faults gives no `outcome`, and so overrules no triage."""
+
+    severity: Severity | None = None
+    outcome: Outcome | None = None
 
 
 def cells_of(table: Table, role: str) -> list[str]:
@@ -36,8 +41,8 @@ def grades_of(table: Table, has_resolution_date: list[bool], context: Context) -
     )
     found = classify(list(issues), {role: column.header for role, column in columns.items()}, context)
     if columns.keys() & _OF_OUTCOME:
-        return list(found)
-    return [(severity, None if outcome == "open" else outcome) for severity, outcome in found]
+        return [Grade(one.severity, one.outcome) for one in found]
+    return [Grade(one.severity, None if one.outcome == "open" else one.outcome) for one in found]
 
 
 @lru_cache(maxsize=1024)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from monitor.feeds.files.diagnostics import Unreadable
-from monitor.feeds.files.tables.headers import ROLE_OF, folded, plain, role_of
+from monitor.feeds.files.tables.headers import ROLE_OF, Role, folded, plain, role_of
 from monitor.feeds.files.tables.life_data import says_who_failed
 from monitor.feeds.files.tables.sheet import FIGURE, TOP, Row
 from monitor.feeds.files.tables.totals import TOTAL, rises_and_falls, summing_column, whole_numbers
@@ -39,6 +39,7 @@ def is_value(cell: str) -> bool:
 
 
 def sample_of(top: list[Row], index: int) -> list[str]:
+    """The first cells of the column `index`."""
     return [cells[index].strip()[:200] if index < len(cells) else "" for _, cells in top]
 
 
@@ -71,10 +72,10 @@ def _candidates(
         barred |= {"amount", "visitors"}
     if "count" in barred:
         barred.add("crashes")
-    by_header = [("amount", 0)] if headers == ["1"] else [role_of(header) for header in headers]
+    by_header = [Role("amount", 0)] if headers == ["1"] else [role_of(header) for header in headers]
     summed = None if "count" in barred else _summed_count(headers, top)
     if summed is not None:
-        by_header[summed] = ("count", 0)
+        by_header[summed] = Role("count", 0)
     candidates: _Candidates = {}
     for index, (role, rank) in enumerate(by_header):
         if role and index not in taken:
@@ -160,16 +161,18 @@ def _summed_count(headers: list[str], top: list[Row]) -> int | None:
 
     A total of which a known count is only a part is given too, so that the user is asked to choose.
     """
-    counts = {
-        index: values
+    figures = {
+        index: whole_numbers(sample_of(top, index))
         for index, header in enumerate(headers[:TOP])
-        if role_of(header)[0] in ("", "count", "total", "crashes")
-        and (values := whole_numbers(sample_of(top, index)))
+        if role_of(header).name in ("", "count", "total", "crashes")
     }
-    total, parts = summing_column(headers, counts) or (0, [])
-    if TOTAL.search(headers[total]) and any(
-        role_of(headers[index])[0] in ("count", "crashes") for index in parts
-    ):
+    counts = {index: values for index, values in figures.items() if values}
+    summing = summing_column(headers, counts)
+    if summing is None:
+        return None
+    total, parts = summing.total, summing.parts
+    has_known_part = any(role_of(headers[index]).name in ("count", "crashes") for index in parts)
+    if has_known_part and TOTAL.search(headers[total]):
         return total
     if len([index for index in parts if severity_of(headers[index][:200])]) < 2:
         return None

@@ -42,7 +42,15 @@ class Header(NamedTuple):
     score: int
 
 
+class _Fit(NamedTuple):
+    """How well a separator splits the top of a file: its header's score, and the rows of one width."""
+
+    header_score: int
+    even_rows: int
+
+
 def filled(rows: Iterable[list[str]]) -> Iterator[Row]:
+    """The rows that hold something, each with its number."""
     for number, cells in enumerate(rows, 1):
         if number > MAX_ROWS:
             raise Unreadable(
@@ -50,7 +58,9 @@ def filled(rows: Iterable[list[str]]) -> Iterator[Row]:
             )
         if len(cells) > MAX_COLUMNS:
             raise Unreadable(f"over the limit of {MAX_COLUMNS:,} columns; is it a table?", f"row {number}")
-        if (text := "".join(cells).strip()) and text != "\x1a" and not text.startswith("```"):
+        text = "".join(cells).strip()
+        # DOS ends a file with Ctrl-Z, and a table that was copied from Markdown has its fences.
+        if text not in ("", "\x1a") and not text.startswith("```"):
             yield number, cells
 
 
@@ -63,7 +73,7 @@ def header_index(top: Sequence[Row], options: ReadOptions) -> Header:
             continue
         names = [cell for cell in cells if cell.strip()]
         # A title, or a line that is not yet split, has words too.
-        roles = {role_of(name)[0] for name in names if len(names) > 1 or plain(name) in ROLE_OF} - {""}
+        roles = {role_of(name).name for name in names if len(names) > 1 or plain(name) in ROLE_OF} - {""}
         score = len(roles) + 10 * len(wanted & {folded(cell[:200]) for cell in cells})
         if roles & _AXES:
             score += 1
@@ -101,18 +111,21 @@ def _cells(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
 
 def _separator(lines: list[str], options: ReadOptions) -> str:
     """The one under which a header is known, and else the one that gives rows of one width."""
-    scores = {}
-    for separator in (_NONE, "\t", ";", ",", "|", " "):
-        top: list[Row] = []
-        with suppress(Unreadable, csv.Error):
-            top.extend(islice(filled(csv.reader(lines, delimiter=separator, skipinitialspace=True)), TOP))
-        index, known = header_index(top, options)
-        widths = Counter(len(cells) for _, cells in top[index or 0 :])
-        if index is not None:
-            scores[separator] = (known, widths[len(top[index][1])])
-        else:
-            scores[separator] = (0, max((n for width, n in widths.items() if width > 1), default=0))
+    fits = {separator: _fit(lines, separator, options) for separator in (_NONE, "\t", ";", ",", "|")}
+    best = max(fits, key=fits.__getitem__)
+    if fits[best].header_score or fits[best].even_rows > 1:
+        return best
     # Spaces also part the words of a header, so they separate only where nothing else does.
-    spaces = scores.pop(" ")
-    best = max(scores, key=scores.__getitem__)
-    return " " if scores[best] <= (0, 1) and (spaces[0] > 2 or spaces[1] > 1) else best
+    spaces = _fit(lines, " ", options)
+    return " " if spaces.header_score > 2 or spaces.even_rows > 1 else best
+
+
+def _fit(lines: list[str], separator: str, options: ReadOptions) -> _Fit:
+    top: list[Row] = []
+    with suppress(Unreadable, csv.Error):
+        top.extend(islice(filled(csv.reader(lines, delimiter=separator, skipinitialspace=True)), TOP))
+    header = header_index(top, options)
+    widths = [len(cells) for _, cells in top[header.row or 0 :]]
+    if header.row is None:
+        return _Fit(0, max(Counter(width for width in widths if width > 1).values(), default=0))
+    return _Fit(header.score, widths.count(widths[0]))

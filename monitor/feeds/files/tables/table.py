@@ -66,6 +66,7 @@ class Table:
         return named + [(column, "release") for column in self.releases]
 
     def part(self, indexes: list[int]) -> "Table":
+        """The rows at `indexes`, in that order, which are of one release."""
         rows = [self.rows[index] for index in indexes]
         columns = {
             role: Column(column.header, rows, [column.cells[index] for index in indexes])
@@ -84,12 +85,14 @@ class _DataRow:
 
 
 def read_table(sheet: Sheet, context: Context) -> Table:
+    """Find the header and each column's role, then read those columns of the rows that hold data."""
     top = list(islice(sheet.rows, 2 * TOP))
     if not top:
         raise Unreadable("it is empty; export it again")
     headers, top = _split(top, context)
     roles = find_roles(headers, top, context.options.columns)
     top = _without_units(top, roles, context)
+
     kept = sorted({index for indexes in roles.values() for index in indexes})
     rows = _data_rows(chain(top, sheet.rows), roles, kept, len(headers) if sheet.separator else None)
     rows = _without_totals(_without_footer(rows, context), roles, kept, context)
@@ -97,15 +100,13 @@ def read_table(sheet: Sheet, context: Context) -> Table:
         raise Unreadable("it has a header and no rows; export it again")
 
     numbers = [row.number for row in rows]
-    read = {
+    by_index = {
         index: Column(headers[index], numbers, [row.cells[at] for row in rows])
         for at, index in enumerate(kept)
     }
-    by_role = {role: [read[index] for index in indexes] for role, indexes in roles.items()}
+    by_role = {role: [by_index[index] for index in indexes] for role, indexes in roles.items()}
     releases = [column for column in by_role.pop("release", []) if not _is_unused_field(column)]
-    top_numbers = set(numbers[: len(top)])
-    top = [(number, cells) for number, cells in top if number in top_numbers]
-    samples = [sample_of(top, index) for index in range(len(headers))]
+    samples = _samples(top, numbers, len(headers))
     return Table(
         rows=numbers,
         columns={role: _joined(own) if role == "labels" else own[0] for role, own in by_role.items()},
@@ -113,11 +114,18 @@ def read_table(sheet: Sheet, context: Context) -> Table:
         others=[
             Column(header, numbers, samples[index])
             for index, header in enumerate(headers[:TOP])
-            if index not in read and plain(header) not in ROLE_OF and any(samples[index])
+            if index not in by_index and plain(header) not in ROLE_OF and any(samples[index])
         ],
         headers=[header for at, header in enumerate(headers) if any(samples[at]) or header != str(at + 1)],
         semicolons=sheet.separator == ";",
     )
+
+
+def _samples(top: list[Row], data_rows: list[int], width: int) -> list[list[str]]:
+    """Each column's first cells, without those of totals and footers."""
+    wanted = set(data_rows[: len(top)])
+    rows = [(number, cells) for number, cells in top if number in wanted]
+    return [sample_of(rows, index) for index in range(width)]
 
 
 def _is_unused_field(column: Column) -> bool:
@@ -140,6 +148,17 @@ def _data_rows(
     # In a list of faults, `Total is wrong` is a fault.
     has_figures = roles.keys() & _SUMMED and not roles.keys() & {"summary", "key"}
     names_total = TOTAL.search if has_figures else TOTAL.fullmatch
+
+    def label_of(cells: list[str]) -> str:
+        on_axis = cells[axis].strip()[:200]
+        if on_axis:
+            # Without dates, `Total` may stand in a column before the figures.
+            is_total = axis and not is_dated and TOTAL.fullmatch(_first_text(cells))
+            return _first_text(cells) if is_total else on_axis
+        if names_total(_first_text(cells)):
+            return _first_text(cells)
+        return _GRAND_TOTAL if _first_text(cells[::-1]).lower() == _GRAND_TOTAL else ""
+
     found = []
     for number, cells in rows:
         if width and len(cells) > width and not _is_spare(cells[width:]):
@@ -147,14 +166,7 @@ def _data_rows(
             raise Unreadable(problem, f"row {number}")
         if len(cells) <= kept[-1]:
             cells = cells + [""] * (kept[-1] + 1 - len(cells))
-        label = cells[axis].strip()[:200]
-        if not label and names_total(_first_text(cells)):
-            label = _first_text(cells)
-        elif not label and _first_text(cells[::-1]).lower() == _GRAND_TOTAL:
-            label = _GRAND_TOTAL
-        elif label and axis and not is_dated and TOTAL.fullmatch(_first_text(cells)):
-            label = _first_text(cells)
-        found.append(_DataRow(number, [cells[index].strip() for index in kept], label))
+        found.append(_DataRow(number, [cells[index].strip() for index in kept], label_of(cells)))
     return found
 
 
@@ -197,7 +209,7 @@ def _without_totals(
 
 def _split(top: list[Row], context: Context) -> tuple[list[str], list[Row]]:
     """The headers, where a column without one goes by its number, and the rows below them."""
-    index, _ = header_index(top[:TOP], context.options)
+    index = header_index(top[:TOP], context.options).row
     if index is None:
         first = next((at for at, (_, cells) in enumerate(top) if any(map(is_value, cells))), 1)
         index = first - 1

@@ -4,12 +4,20 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 TOTAL = re.compile(
     r"(?i)\b((sub|grand)?totals?|sum|average|avg|mean|(zwischen|gesamt)?summe|gesamt|ergebnis|somme|totale"
     r"|totaal|suma|итого|合計|合计)\b"
 )
 _DIGIT = re.compile(r"\d")
+
+
+class SummingColumn(NamedTuple):
+    """The index of a column, and those of the neighbours that it adds up."""
+
+    total: int
+    parts: list[int]
 
 
 def summing_rows(labels: Sequence[str], figures: Sequence[Sequence[str]]) -> list[int]:
@@ -34,9 +42,10 @@ def summing_rows(labels: Sequence[str], figures: Sequence[Sequence[str]]) -> lis
 
 def _is_subtotal_or_total(row: int, earlier: list[int], figures: Sequence[Sequence[str]]) -> bool:
     since_last = list(range(earlier[-1] + 1 if earlier else 0, row))
-    return _adds_up(row, since_last, figures) or _adds_up(
-        row, sorted(set(range(row)) - set(earlier)), figures
-    )
+    if _adds_up(row, since_last, figures):
+        return True
+    all_above = sorted(set(range(row)) - set(earlier))
+    return _adds_up(row, all_above, figures)
 
 
 def rises_and_falls(values: Sequence[float]) -> tuple[int, int]:
@@ -46,15 +55,15 @@ def rises_and_falls(values: Sequence[float]) -> tuple[int, int]:
 
 
 def _adds_up(row: int, block: list[int], figures: Sequence[Sequence[str]]) -> bool:
-    return (len(block) > 1 and bool(figures)) and all(
-        any(
-            math.isclose(
-                sum(_value(column[at], mark) for at in block), _value(column[row], mark), rel_tol=1e-3
-            )
-            for mark in ".,"
-        )
-        for column in figures
-    )
+    """Whether in every column `row` holds the sum of the rows `block`, by either decimal mark."""
+
+    def is_sum(column: Sequence[str], mark: str) -> bool:
+        total = sum(_value(column[at], mark) for at in block)
+        return math.isclose(total, _value(column[row], mark), rel_tol=1e-3)
+
+    if len(block) < 2 or not figures:
+        return False
+    return all(is_sum(column, ".") or is_sum(column, ",") for column in figures)
 
 
 def exceeding(sums: Sequence[int], counts: Sequence[str]) -> int | None:
@@ -78,7 +87,7 @@ def whole_numbers(cells: Sequence[str]) -> list[int] | None:
     return None
 
 
-def summing_column(headers: Sequence[str], columns: Mapping[int, list[int]]) -> tuple[int, list[int]] | None:
+def summing_column(headers: Sequence[str], columns: Mapping[int, list[int]]) -> SummingColumn | None:
     """A column that in every row is the sum of some neighbours, and those neighbours."""
     for total in sorted(columns, key=lambda index: (not TOTAL.search(headers[index]), -index)):
         others = [index for index in columns if index != total]
@@ -89,5 +98,5 @@ def summing_column(headers: Sequence[str], columns: Mapping[int, list[int]]) -> 
                 if min(rest) < 0:
                     break
                 if last > first and not any(rest) and any(columns[total]):
-                    return total, others[first : last + 1]
+                    return SummingColumn(total, others[first : last + 1])
     return None

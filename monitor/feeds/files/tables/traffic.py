@@ -41,9 +41,9 @@ def warn_if_cumulative(table: Table, releases: Iterable[list[Period]], context: 
     never_falls = all(
         after.amount >= before.amount and after.faults >= before.faults for before, after in steps
     )
-    has_risen = sum(after.amount > before.amount for before, after in steps) >= 3
+    rises = [after for before, after in steps if after.amount > before.amount]
     usage, count = table.columns.get("interval"), table.columns["count"]
-    if usage and never_falls and has_risen and "interval" not in context.options.columns:
+    if usage and never_falls and len(rises) >= 3 and "interval" not in context.options.columns:
         context.note(
             f"warning: {shown(usage.header)} never falls; if the figures are cumulative, give"
             f" {usage.flag('time')} {count.flag('total')}"

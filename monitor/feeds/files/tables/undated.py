@@ -49,7 +49,7 @@ def read_undated(table: Table, context: Context) -> Iterator[Event]:
         if history.exact and part.columns.keys() & ISSUE_ROLES:
             grades[key] = grades_of(part, [False] * len(part.rows), context)
     _give_account(table, list(histories.values()), bool(grades), context)
-    _warn(table, history, context)
+    _warn(table, list(histories.values()), context)
     _remember(histories, context)
     return chain.from_iterable(
         _events(key, history, grades.get(key, []), "censoring" in table.columns, context)
@@ -135,14 +135,18 @@ def _check_not_numbered(table: Table, history: TableHistory, context: Context) -
         )
 
 
-def _warn(table: Table, history: TableHistory, context: Context) -> None:
+def _warn(table: Table, histories: list[TableHistory], context: Context) -> None:
     """The headers are believed, and the user is told where the values speak against them."""
     columns, given = table.columns, context.options.columns
     if "period" in columns:
         warn_of_unknown_usage(table, context)
-    for role, other, values in (("interval", "time", history.widths), ("count", "total", history.within)):
-        if role in columns and role not in given and other not in columns and _only_grows(values):
-            name, flag = shown(columns[role].header), columns[role].flag(other)
+    grows = {
+        "interval": any(_only_grows(history.widths) for history in histories),
+        "count": any(_only_grows(history.within) for history in histories),
+    }
+    for role, cumulative in (("interval", "time"), ("count", "total")):
+        if grows[role] and role in columns and role not in given and cumulative not in columns:
+            name, flag = shown(columns[role].header), columns[role].flag(cumulative)
             context.note(f"warning: {name} never falls; if it is cumulative, give {flag}")
 
 
@@ -205,12 +209,14 @@ def _events(
     number = 0
     for row, (within, on_end) in enumerate(zip(history.within, history.on_end, strict=True)):
         if within:
-            yield from context.counted(key, SOURCE, f"row-{row + 1}", starts[row], times[row], within)
+            yield from context.failures_of_count(
+                key, SOURCE, f"row-{row + 1}", starts[row], times[row], within
+            )
         # In life data a failure goes by its row, so that its name does not depend on the other rows' marks.
         if on_end or has_suspensions:
             number += 1
         if on_end:
-            grade = grades[row] if grades else (None, None)
+            grade = grades[row] if grades else Grade()
             yield from _failure(where, f"failure-{number}", times[row], grade, times[-1])
     if history.unit:
         yield Release(**where, time=times[-1], unit=history.unit)
@@ -218,12 +224,11 @@ def _events(
 
 
 def _failure(where: dict[str, Any], name: str, time: float, grade: Grade, end: float) -> Iterator[Event]:
-    severity, outcome = grade
-    yield Failure(**where, id=name, time=time, severity=severity or "major")
-    if outcome:
-        status = "invalid" if outcome == "other work" else outcome
+    yield Failure(**where, id=name, time=time, severity=grade.severity or "major")
+    if grade.outcome:
+        status = "invalid" if grade.outcome == "other work" else grade.outcome
         # A tie goes to `open`, so a decision must come after the last failure.
-        yield Triage(**where, time=end + 0.001, fault=name, status=status, severity=severity)
+        yield Triage(**where, time=end + 0.001, fault=name, status=status, severity=grade.severity)
 
 
 def _exposure(

@@ -27,6 +27,32 @@ _T = TypeVar("_T")
 
 def sheets(input_file: InputFile, context: Context) -> list[tuple[str, Sheet, Context]]:
     """The sheets that hold a table, each with its title and its place in messages."""
+    book = _opened(input_file)
+    used, names = [], []
+    for worksheet in book.worksheets:
+        rows = filled(_rows(worksheet))
+        own = replace(context, label=f"{context.label}, sheet {shown(worksheet.title)}")
+        try:
+            top = list(islice(rows, TOP))
+        except Unreadable as error:
+            own.refuse(error)
+            continue
+        rows_with_figures = [cells for _, cells in top if any(map(FIGURE.fullmatch, cells))]
+        if len(rows_with_figures) > 2 or header_index(top, context.options).score > 1:
+            used.append((tidy(worksheet.title)[:100], Sheet(chain(top, rows)), own))
+            names.append({folded(cell[:200]) for _, cells in top for cell in cells})
+        elif top:
+            own.note("it holds no table, and was skipped")
+    if not used:
+        raise Unreadable("no sheet holds a table of failures; export it again")
+    everywhere = set().union(*names)
+    return [
+        (title, sheet, _without_flags_for(everywhere - here, own))
+        for (title, sheet, own), here in zip(used, names, strict=True)
+    ]
+
+
+def _opened(input_file: InputFile) -> Any:
     import openpyxl
 
     # Seeking backwards in a gzip file starts it over.
@@ -40,28 +66,7 @@ def sheets(input_file: InputFile, context: Context) -> list[tuple[str, Sheet, Co
     book = _guarded(partial(openpyxl.load_workbook, file, read_only=True, data_only=True, keep_links=False))
     if len(book.worksheets) > MAX_SHEETS:
         raise Unreadable(f"over the limit of {MAX_SHEETS:,} sheets; split the workbook")
-    used, names = [], []
-    for worksheet in book.worksheets:
-        rows = filled(_rows(worksheet))
-        own = replace(context, label=f"{context.label}, sheet {shown(worksheet.title)}")
-        try:
-            top = list(islice(rows, TOP))
-        except Unreadable as error:
-            own.refuse(error)
-            continue
-        figures = sum(any(map(FIGURE.fullmatch, cells)) for _, cells in top)
-        if figures > 2 or header_index(top, context.options).score > 1:
-            used.append((tidy(worksheet.title)[:100], Sheet(chain(top, rows)), own))
-            names.append({folded(cell[:200]) for _, cells in top for cell in cells})
-        elif top:
-            own.note("it holds no table, and was skipped")
-    if not used:
-        raise Unreadable("no sheet holds a table of failures; export it again")
-    everywhere = set().union(*names)
-    return [
-        (title, sheet, _without_flags_for(everywhere - here, own))
-        for (title, sheet, own), here in zip(used, names, strict=True)
-    ]
+    return book
 
 
 def _without_flags_for(headers: set[str], context: Context) -> Context:

@@ -231,3 +231,11 @@ def test_a_suspended_row_of_life_data_is_exposure_and_no_failure(load, header, f
 
 def test_a_bug_that_is_suspended_is_still_a_fault(load):
     assert load("IF,Status\n5,Open\n9,Suspended\n2,Closed\n").history.faults == 3
+
+
+@pytest.mark.parametrize("suspect", ["first", "last"])
+def test_counts_that_look_cumulative_are_pointed_out_whichever_release_has_them(load, suspect):
+    rising, varying = [1, 3, 6, 8, 11, 12, 14, 15], [5, 2, 4, 1, 3, 0, 1, 0]
+    counts = rising + varying if suspect == "first" else varying + rising
+    loaded = load(table("release,interval,failures", "a" * 8 + "b" * 8, [7] * 16, counts))
+    assert "'failures' never falls" in loaded.notes

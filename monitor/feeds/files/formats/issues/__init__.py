@@ -28,10 +28,9 @@ def read_issues(values: Iterable[tuple[int, object]], context: Context) -> Itera
     placed = _collect(values)
     issues = [issue for _, issue in placed]
     has_versions = any(issue.version is not None for issue in issues)
+    classifications = classify([issue.fields for issue in issues], {}, context)
     rows = []
-    for (place, issue), found in zip(
-        placed, classify([one.fields for one in issues], {}, context), strict=True
-    ):
+    for (place, issue), found in zip(placed, classifications, strict=True):
         try:
             rows.append(_row(issue, found, has_versions, context))
         except Unreadable as error:

@@ -33,17 +33,24 @@ def _fields(document: dict[str, Any], has_closed_date: bool) -> IssueFields:
     reason = word_of(document.get("stateReason") or document.get("state_reason")) if state != "open" else ""
     # A label such as `invalid` says more than the reason "not planned".
     has_better_label = reason.lower() != "duplicate" and any(map(resolution_in, labels))
-    kind = word_of(document.get("issueType") or document.get("issue_type") or document.get("type"))
-    # GitLab grades only incidents, and calls all else an issue.
+    # GitLab grades only incidents.
     severity = word_of(document.get("severity"))
     return IssueFields(
-        type="Pull request" if "pull_request" in document else "" if kind.lower() == "issue" else kind,
+        type=_type(document),
         severity="" if severity.lower() == "unknown" else severity,
         labels=labels,
         status=state,
         resolution=None if has_better_label else reason,
         has_resolution_date=has_closed_date,
     )
+
+
+def _type(document: dict[str, Any]) -> str:
+    if "pull_request" in document:
+        return "Pull request"
+    kind = word_of(document.get("issueType") or document.get("issue_type") or document.get("type"))
+    # GitLab calls all but incidents an issue, which says nothing.
+    return "" if kind.lower() == "issue" else kind
 
 
 def _time(document: dict[str, Any], name: str) -> str:

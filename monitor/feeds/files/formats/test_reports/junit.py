@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from monitor.feeds.files.context import tidy
 from monitor.feeds.files.formats.test_reports.junit_names import Namesakes, Origin, class_of
@@ -21,19 +22,25 @@ _GO_TEST = re.compile(r"(Test|Fuzz|Benchmark)\w*(/|$)")
 _GO_LOCATION = re.compile(r"\.go:\d+")
 
 
+class _FailedGoTest(NamedTuple):
+    package: str
+    title: str
+    failed: FailedTest
+    has_output: bool
+
+
 @dataclass
 class _OpenSuite:
-    """`marks` counts what the report's own totals may count as failures, here and in nested suites."""
+    """`failures_listed` is what the report's own totals may count as failures, nested suites included."""
 
     suite: Suite
     path: tuple[str, ...]
     file: str
-    marks: int = 0
+    failures_listed: int = 0
     lists_tests: bool = False
     unstarted: list[FailedTest] = field(default_factory=list)
     titles: Counter[tuple[str, str]] = field(default_factory=Counter)
-    # Failing Go tests by package and name, each with whether it printed anything of its own.
-    go_tests: list[tuple[str, str, FailedTest, bool]] = field(default_factory=list)
+    go_tests: list[_FailedGoTest] = field(default_factory=list)
 
 
 @dataclass
@@ -70,10 +77,11 @@ class JUnit:
             self._case.failures.append(element)
         elif element.tag in _FAILURES:
             current = self._suites[-1]
-            current.marks += 1
+            current.failures_listed += 1
             current.suite.fail(current.suite.name, _message([element]))
-        elif element.tag == COMMENT and (total := _NODE_TOTAL.fullmatch(element.text)):
-            self._node_total = int(total[1])
+        elif element.tag == COMMENT:
+            total = _NODE_TOTAL.fullmatch(element.text)
+            self._node_total = int(total[1]) if total else self._node_total
         if element.parent is None:
             self._end_report()
 
@@ -98,27 +106,29 @@ class JUnit:
 
         statuses = {element.get("status").lower(), element.get("result").lower()}
         if case.failures or statuses & _FAILED:
-            current.marks += max(1, sum(one.tag in ("failure", "error") for one in case.failures))
+            current.failures_listed += max(
+                1, len([one for one in case.failures if one.tag in ("failure", "error")])
+            )
             failed = suite.fail(name, _message(case.failures))
             if _is_todo(case):
                 failed.count = 0
                 self._results.left_out["todo"] += 1
                 return
+            suite.runs += 1
+            self._namesakes.failed(failed, origin)
             if _GO_TEST.match(title):
                 has_output = any(_GO_LOCATION.search(one.text + one.get("message")) for one in case.failures)
-                current.go_tests.append((given_class, title, failed, has_output))
+                current.go_tests.append(_FailedGoTest(given_class, title, failed, has_output))
         elif case.skipped and _could_not_start(element, case.skipped):
-            current.marks += 1
+            current.failures_listed += 1
             failed = FailedTest(name, case.skipped.get("message"), f"unstarted-{len(current.unstarted) + 1}")
             current.unstarted.append(failed)
+            suite.runs += 1
+            self._namesakes.failed(failed, origin)
+        elif case.skipped or statuses & _NOT_RUN:
+            self._results.left_out["todo" if _is_todo(case) else "skipped"] += 1
         else:
-            if case.skipped or statuses & _NOT_RUN:
-                self._results.left_out["todo" if _is_todo(case) else "skipped"] += 1
-            else:
-                suite.runs += 1
-            return
-        suite.runs += 1
-        self._namesakes.failed(failed, origin)
+            suite.runs += 1
 
     def _name(self, given_class: str, title: str, origin: Origin, current: _OpenSuite) -> str:
         own_class = class_of(given_class, origin.suites)
@@ -139,24 +149,24 @@ class JUnit:
         declared = int(figure(element.get("failures")) + figure(element.get("errors")))
         if not current.lists_tests:
             self._take_totals(element, suite, declared)
-        self._results.add_unnamed(suite, declared - current.marks)
+        self._results.add_unnamed(suite, declared - current.failures_listed)
         suite.failures = [one for one in suite.failures if one.count] + current.unstarted
         self._unstarted += len(current.unstarted)
         self._results.add(suite)
         if self._suites:
-            self._suites[-1].marks += max(declared, current.marks)
+            self._suites[-1].failures_listed += max(declared, current.failures_listed)
 
     def _excuse_go_parents(self, current: _OpenSuite) -> None:
         """Go fails a test whenever one of its subtests fails. A parent that printed something stays."""
         parents = {
-            (package, title[:at])
-            for package, title, _, _ in current.go_tests
-            for at, letter in enumerate(title[:1000])
+            (test.package, test.title[:at])
+            for test in current.go_tests
+            for at, letter in enumerate(test.title[:1000])
             if letter == "/"
         }
-        for package, title, failed, has_output in current.go_tests:
-            if (package, title) in parents and not has_output:
-                failed.count = 0
+        for test in current.go_tests:
+            if (test.package, test.title) in parents and not test.has_output:
+                test.failed.count = 0
                 self._parents += 1
 
     def _take_totals(self, element: Element, suite: Suite, failures: int) -> None:

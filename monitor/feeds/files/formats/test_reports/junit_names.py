@@ -59,8 +59,9 @@ class Namesakes:
         """Rename the failed tests that have a namesake."""
         differences = {name: _Difference(origins) for name, origins in self._shared.items()}
         for test, origin in self._failed:
-            if test.name in differences and (place := differences[test.name].of(origin)):
-                test.name = f"{test.name} ({place})"
+            difference = differences[test.name].of(origin) if test.name in differences else ""
+            if difference:
+                test.name = f"{test.name} ({difference})"
 
 
 class _Difference:

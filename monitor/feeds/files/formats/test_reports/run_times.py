@@ -70,6 +70,7 @@ def _parsed(stamp: str, context: Context) -> float | None:
 
 
 def _joined(times: list[RunTime]) -> list[RunTime]:
+    """For each suite's own time, that of the run which it belongs to."""
     run: RunTime | None = None
     run_from: dict[float, RunTime] = {}
     for own in sorted(times, key=lambda own: own.start):
