@@ -15,7 +15,7 @@ from monitor.reliability.forecast import forecast
 from monitor.reliability.history import History
 from monitor.reliability.models import Fit, fit_models
 from monitor.reliability.rules.default import current_mtbf, watch
-from monitor.reliability.trend import checkpoints, laplace_path
+from monitor.reliability.trend import laplace_path, reporting_points
 
 Chart = dict[str, Any]
 
@@ -129,7 +129,7 @@ def _mtbf(fit_input: FitInput) -> Chart:
     spans = watch(history, target, confidence, large_change, goal.bursts).spans if target else ()
     met = [(start, history.exposure if end is None else end) for start, end in spans[-_STRETCHES:]]
     even = np.linspace(0.0, history.exposure, _LOOKS + 1)[1:]
-    at = checkpoints(history, np.union1d(even, np.ravel(met)[-_LOOKS // 4 :]))
+    at = reporting_points(history, np.union1d(even, np.ravel(met)[-_LOOKS // 4 :]))
     value, low, high = (_points(column) for column in zip(*map(as_it_stood, at.tolist()), strict=True))
     return {"x": _points(at), "y": value, "low": low, "high": high, "met": [_points(span) for span in met]}
 

@@ -12,7 +12,7 @@ from monitor.reliability.models import Fit, FitError
 from monitor.reliability.models.maximum_likelihood import refits
 from monitor.reliability.models.sample import sample_of
 from monitor.reliability.models.search import IMPOSSIBLE, columns
-from monitor.reliability.trend import checkpoints
+from monitor.reliability.trend import reporting_points
 
 __all__ = ["Diagnosis", "diagnose"]
 
@@ -79,7 +79,9 @@ _TOO_EARLY = "There are too few faults, or separate intervals, to test predictio
 def _after_shares(history: History, shares: Floats) -> Floats:
     """Checkpoints by which about these shares of the faults were found, each with faults on both sides."""
     events = np.sort(np.concatenate([history.times, history.ends]))
-    cuts = checkpoints(history, events[np.searchsorted(history.found_by(events), shares * history.faults)])
+    cuts = reporting_points(
+        history, events[np.searchsorted(history.found_by(events), shares * history.faults)]
+    )
     found, firsts = np.unique(history.found_by(cuts), return_index=True)
     return cuts[firsts[(found > 0) & (found < history.faults)]]
 
@@ -132,7 +134,9 @@ class _PrequentialTest:
             first = int(history.found_by(cuts[0]))
             chosen = np.unique(np.linspace(first, history.faults - 1, _MOST_GAPS).round().astype(np.intp))
             return cls(history, cuts, history.times[chosen - 1], history.times[chosen], None)
-        edges = checkpoints(history, np.append(cuts, np.linspace(cuts[0], history.exposure, _MOST_CELLS + 1)))
+        edges = reporting_points(
+            history, np.append(cuts, np.linspace(cuts[0], history.exposure, _MOST_CELLS + 1))
+        )
         return cls(history, cuts, edges[:-1], edges[1:], np.diff(history.found_by(edges)))
 
     def judge(self, fit: Fit) -> Diagnosis:

@@ -44,13 +44,13 @@ def laplace_path(history: History, points: int = 100) -> tuple[Floats, Floats]:
     >>> exposures.tolist(), scores.round(1).tolist()
     ([80.0, 120.0, 160.0], [-1.4, -2.9, -4.4])
     """
-    exposures = checkpoints(history, np.linspace(0.0, history.exposure, points + 1)[1:])
+    exposures = reporting_points(history, np.linspace(0.0, history.exposure, points + 1)[1:])
     statistics = _statistics(history, exposures)
     known = np.isfinite(statistics)
     return exposures[known], statistics[known]
 
 
-def checkpoints(history: History, wanted: Floats) -> Floats:
+def reporting_points(history: History, wanted: Floats) -> Floats:
     """The distinct positive exposures at which `history.until` would end for each of `wanted`."""
     candidates = np.unique(np.concatenate([[0.0], wanted, history.starts]))
     earliest_open = np.append(np.minimum.accumulate(history.starts[::-1])[::-1], np.inf)
@@ -62,8 +62,10 @@ def checkpoints(history: History, wanted: Floats) -> Floats:
 def _statistics(history: History, exposures: Floats) -> Floats:
     unit = history.exposure or 1.0
     starts, ends, at = history.starts / unit, history.ends / unit, exposures / unit
-    exact = np.searchsorted(history.times, exposures, side="right")
-    exact -= exact > np.searchsorted(history.times, exposures, side="left")
+    before = np.searchsorted(history.times, exposures, side="left")
+    up_to = np.searchsorted(history.times, exposures, side="right")
+    # A fault that ends the stretch only fixes its length.
+    exact = np.maximum(up_to - 1, before)
     closed = np.searchsorted(history.ends, exposures, side="right")
 
     def grouped(values: Floats | float) -> Floats:
