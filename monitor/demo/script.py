@@ -119,6 +119,6 @@ def _lives(end: float) -> Iterator[tuple[_Life, list[Fields]]]:
     yield blocked, [blocked.event("failure", 0.3, id="twice", severity="critical", **twice)]
 
     # Its crash reports stop while its use goes on.
-    silent = simulated("mobile", "7.0.0", lambda t: 3 * np.exp(-t / 9) * (t < 60), 80, days=2)
+    silent = simulated("mobile", "7.0.0", lambda t: np.where(t < 60, 3 * np.exp(-t / 9), 0.0), 80, days=2)
     beats = np.arange(0, 0.75, _HOUR / 2 / (silent.end - silent.start)).tolist()
     yield silent, [silent.event("heartbeat", share, source="crash-reports") for share in beats]

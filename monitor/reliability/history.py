@@ -78,6 +78,13 @@ class History:
     def from_times(cls, times: ArrayLike, exposure: float | None = None) -> History:
         """Faults at cumulative `times`, observed up to `exposure` (by default, the last fault).
 
+        Args:
+            times: The exposure at which each fault was found.
+            exposure: All the exposure so far.
+
+        Returns:
+            The history.
+
         >>> History.from_times([3, 40, 95]).exposure
         95.0
         """
@@ -87,6 +94,13 @@ class History:
     @classmethod
     def from_intervals(cls, intervals: ArrayLike, quiet: float = 0.0) -> History:
         """The exposure between one fault and the next, then a `quiet` stretch without any.
+
+        Args:
+            intervals: The exposure before each fault, since the fault before it.
+            quiet: The exposure since the last fault.
+
+        Returns:
+            The history.
 
         >>> history = History.from_intervals([3, 37, 55], quiet=105)
         >>> history.times.tolist(), history.exposure
@@ -98,6 +112,13 @@ class History:
     @classmethod
     def from_counts(cls, widths: ArrayLike, counts: ArrayLike) -> History:
         """`counts[i]` faults in each of the consecutive intervals of `widths[i]`.
+
+        Args:
+            widths: The exposure in each interval, such as a week's hours of testing.
+            counts: The new faults in each.
+
+        Returns:
+            The history.
 
         >>> history = History.from_counts(widths=[40, 40, 40], counts=[9, 4, 0])
         >>> history.faults, history.exposure
@@ -117,7 +138,17 @@ class History:
         return len(self.counts) == 0
 
     def found_by(self, exposure: ArrayLike) -> Floats:
-        """The faults known to have happened by each `exposure`: an interval counts once it has ended."""
+        """The faults known to have happened by each `exposure`: an interval counts once it has ended.
+
+        Args:
+            exposure: One exposure, or many.
+
+        Returns:
+            The number of faults for each.
+
+        >>> History.from_counts(widths=[40, 40], counts=[9, 4]).found_by([39, 40, 80]).tolist()
+        [0.0, 9.0, 13.0]
+        """
         at = np.asarray(exposure, dtype=np.float64)
         grouped = np.concatenate([[0.0], np.cumsum(self.counts)])
         exact = np.searchsorted(self.times, at, side="right")
@@ -128,6 +159,15 @@ class History:
 
         An interval still open then has not been counted, so the result ends where that interval starts:
         its faults must not pass for a quiet stretch.
+
+        Args:
+            exposure: Where to cut the history.
+
+        Returns:
+            The history up to there.
+
+        >>> History.from_counts(widths=[40, 40], counts=[9, 4]).until(60).exposure
+        40.0
         """
         end = min(exposure, self.exposure)
         while True:

@@ -75,13 +75,13 @@ def measure(fit: Fit, history: History, confidence: float, mission: float) -> Me
     sample = sample_of(history)
     with np.errstate(all="ignore"):
         extents = _Region(fit, sample, mission / sample.unit, allowance).extents()
-    rate, during = extents[0], extents[1]
+    rate, during, left = extents.rate, extents.during_mission, extents.left
     rate_with_no_fault = allowance / history.exposure
     value, low = rate.value / sample.unit, rate.least / sample.unit
     high = max(rate.most / sample.unit, rate_with_no_fault)
     remaining = Estimate(None, None, None)
-    if fit.curve.bounded:
-        left, limit = extents[2], (NO_END - 1) * history.faults
+    if left is not None:
+        limit = (NO_END - 1) * history.faults
         most = max(left.most, 1 - confidence)
         remaining = Estimate(fit.remaining, min(left.least, limit), most if most <= limit else None)
     worst = math.exp(-max(during.most, rate_with_no_fault * mission))
@@ -108,6 +108,15 @@ class _Extent:
 
 
 @dataclass(frozen=True)
+class _Extents:
+    """Of the intensity, the faults during the mission and, if the model has a total, the faults left."""
+
+    rate: _Extent
+    during_mission: _Extent
+    left: _Extent | None = None
+
+
+@dataclass(frozen=True)
 class _Region:
     """The parameters whose log-likelihood is within `allowance` of the fit's.
 
@@ -120,24 +129,28 @@ class _Region:
     mission: float
     allowance: float
 
-    def extents(self) -> list[_Extent]:
-        """The extents of the intensity, the mission's faults and, if bounded, the faults left."""
-        curve = self.fit.curve
-        seeds = np.concatenate([columns([self.fit.state]), grid_of(curve.axes)], axis=1)
+    def extents(self) -> _Extents:
+        """How far each measure reaches in the region. Arrays hold logarithms, with a column a measure."""
+        # 1. Scan the grid of shapes for the one that takes each measure furthest, down and up.
+        seeds = np.concatenate([columns([self.fit.state]), grid_of(self.fit.curve.axes)], axis=1)
         loglik, logs = self._at(seeds)
-        floor = loglik[0, 0] - self.allowance
+        at_fit, floor = logs[0], loglik[0, 0] - self.allowance
         scanned = seeds[:, self._ends(loglik - floor, logs, 0.0).argmax(axis=0), 0].T.tolist()
+
+        # 2. Climb from the fit, and from the scan too: the region may have a second lobe.
         inner = [list(self.fit.state)] * len(scanned)
         for barrier in _BARRIERS:
             inner = [peak.x for peak in self._climbed(inner, floor, barrier)]
-        # The region may have a second lobe, which only the scan can see.
         peaks = self._climbed(inner + scanned, floor, 0.0)
-        lows, highs = np.reshape([peak.value for peak in peaks], (2, 2, -1)).max(axis=0)
-        bounds = np.array([-lows, highs])
+        minus_least, most = np.reshape([peak.value for peak in peaks], (2, 2, -1)).max(axis=0)
+
+        # 3. Take the ceiling off the faults left, and leave the logarithms.
+        bounds = np.array([-minus_least, most])
         bounds[:, 2:] = -np.log(np.maximum(np.exp(-bounds[:, 2:]) - 1 / self._ceiling, 0.0))
-        values = logs[0]
-        table = np.array([values, np.minimum(bounds[0], values), np.maximum(bounds[1], values)])
-        return [_Extent(*row) for row in np.where(table > _LOG_TINY + 10, np.exp(table), 0.0).T.tolist()]
+        least, most = bounds
+        table = np.array([at_fit, np.minimum(least, at_fit), np.maximum(most, at_fit)])
+        rows = np.where(table > _LOG_TINY + 10, np.exp(table), 0.0).T.tolist()
+        return _Extents(*(_Extent(*row) for row in rows))
 
     def _climbed(self, starts: list[list[float]], floor: float, barrier: float) -> list[Peak]:
         def objective(x: Floats, owners: list[int]) -> Floats:

@@ -45,8 +45,8 @@ def choose_prior(
 ) -> Prior | None:
     """The first that the data allows of the phase model, the Rome prediction and the earlier releases.
 
-    A prediction that has no detection rate
-    borrows that of the earlier releases. A source with unusable values is passed over.
+    A prediction that has no detection rate borrows that of the earlier releases. A source with unusable
+    values is passed over.
 
     Args:
         size: Lines of code, if known.
@@ -152,7 +152,8 @@ def earlier_releases_prior(earlier: Sequence[History]) -> Prior | None:
     >>> earlier_releases_prior([History.from_times([3, 40, 95], exposure=200)]).origin
     'the previous release, with about 3 faults a release'
     """
-    fits = [_total_and_detection(past) for past in [h for h in earlier if h.exposure > 0][-_LATEST_RELEASES:]]
+    used = [history for history in earlier if history.exposure > 0]
+    fits = [_total_and_detection(history) for history in used[-_LATEST_RELEASES:]]
     if not fits:
         return None
     totals = [min(total, _MOST_FAULTS) for total, _ in fits]

@@ -66,11 +66,34 @@ class Forecast:
     _futures: Futures = field(repr=False)
 
     def faults(self, horizon: float) -> Interval:
-        """New faults in the next `horizon` of exposure."""
+        """The new faults to come.
+
+        Args:
+            horizon: How much further exposure to look at.
+
+        Returns:
+            Their median, and the ends of the 90% interval.
+
+        >>> coming = forecast(History.from_counts(widths=[40] * 5, counts=[22, 13, 9, 5, 3])).faults(40)
+        >>> coming.low <= coming.median <= coming.high
+        True
+        """
         return Interval(*(int(values[0]) for values in self.band([horizon])))
 
     def band(self, horizons: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        """The median, low and high of `faults` at each of `horizons`. None of them falls as those grow."""
+        """As `faults`, for many horizons at once, as for a plot.
+
+        Args:
+            horizons: Amounts of further exposure.
+
+        Returns:
+            The medians, the lows and the highs. None of them falls as the horizon grows.
+
+        >>> ahead = forecast(History.from_counts(widths=[40] * 5, counts=[22, 13, 9, 5, 3]))
+        >>> medians, lows, highs = ahead.band([0, 40])
+        >>> medians.tolist()
+        [0.0, 3.0]
+        """
         ahead = np.array(horizons, dtype=np.float64, ndmin=1)
         if ahead.ndim != 1 or not np.all(np.isfinite(ahead) & (ahead >= 0)):
             raise ValueError("a horizon must be a finite amount of exposure, and not negative")
@@ -112,6 +135,8 @@ class Forecast:
         if_quiet = history.exposure + now.more_exposure
         if not np.isfinite(if_quiet):
             return ReadyForecast(None, None, None, 0.0)
+
+        # Run the rule on each future. The first is one in which the rate begins at once to fall steeply.
         edges = _edges(history.exposure, history.exposure + least, if_quiet, mtbf)
         horizons = self._relative(edges - history.exposure)
         # Earlier releases may have shown larger bursts than this history has.
@@ -132,7 +157,14 @@ class Forecast:
         return ReadyForecast(wait(median), wait(low), wait(high), float(np.mean(np.isfinite(on_trend))))
 
     def remaining(self) -> Remaining:
-        """Faults that this kind of use would still find, if it went on for ever."""
+        """Faults that this kind of use would still find, if it went on for ever.
+
+        Returns:
+            Their median and 90% interval. Most histories give no upper end, and then `reason` says so.
+
+        >>> forecast(History.from_counts(widths=[40] * 5, counts=[9] * 5)).remaining().high is None
+        True
+        """
         means = self._futures.means(np.array([np.inf]))
         median, low, high = self._futures.quantiles(means, CHANCES)[:, 0]
         if np.isfinite(high):

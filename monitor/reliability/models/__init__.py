@@ -83,7 +83,9 @@ def fit_models(
     'delayed_s_shaped'
     """
     fits: dict[str, Fit | FitError] = {}
-    for one in [names] if isinstance(names, str | Model) else MODELS if names is None else names:
+    if isinstance(names, str | Model):
+        names = [names]
+    for one in MODELS if names is None else names:
         name, model = (one.name, one) if isinstance(one, Model) else (one, MODELS.get(one))
         if model is None:
             fits[name] = FitError(f"There is no model named {name!r}. Choose from {', '.join(MODELS)}.")

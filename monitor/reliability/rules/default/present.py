@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,18 @@ from monitor.reliability.rules.default.counting_process import CountingProcess
 from monitor.reliability.rules.default.dispersion import Dispersion
 from monitor.reliability.rules.default.replay import check_confidence
 
-MtbfBounds = tuple[float | None, float | None, float | None]
-"""An MTBF, its lower bound and its upper bound."""
-
 _SHARES = np.concatenate([[1.0, 0.8, 0.6, 0.45], 0.75 ** np.arange(60) / 3])
 _FEW_FAULTS = 10
 # Half the square of 3.5 standard deviations: many pairs of stretches are compared.
 _DIFFERENT = 6.0
+
+
+class MtbfBounds(NamedTuple):
+    """An MTBF with its lower and upper bound, each None where it is unbounded or unknown."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,23 +65,23 @@ class Recent:
         An improving release is better now than over the whole stretch, so the upper bound is also at least
         that of its latest third, where that has enough faults to give one.
         """
-        value, low, high = self.mtbf(confidence, dispersion)
+        whole = self.mtbf(confidence, dispersion)
         latest = Recent.since(process, process.history.exposure - self.exposure / 3)
-        if high is None or latest.faults <= _FEW_FAULTS:
-            return value, low, high
-        _, _, latest_high = latest.mtbf(confidence, dispersion)
-        return value, low, None if latest_high is None else max(high, latest_high)
+        if whole.high is None or latest.faults <= _FEW_FAULTS:
+            return whole
+        latest_high = latest.mtbf(confidence, dispersion).high
+        return whole._replace(high=None if latest_high is None else max(whole.high, latest_high))
 
     def mtbf(self, confidence: float, dispersion: float) -> MtbfBounds:
         """The MTBF, with one-sided Poisson bounds on a count scaled down by `dispersion`."""
         if self.exposure == 0:
-            return None, None, None
+            return MtbfBounds()
         level, faults, exposure = max(confidence, 0.5), self.faults / dispersion, self.exposure / dispersion
         low = exposure / float(gammaincinv(faults + 1, level))
         if not self.faults:
-            return None, low, None
+            return MtbfBounds(low=low)
         rate = float(gammaincinv(faults, 1 - level))
-        return self.exposure / self.faults, low, exposure / rate if rate > 1e-12 else None
+        return MtbfBounds(self.exposure / self.faults, low, exposure / rate if rate > 1e-12 else None)
 
 
 def current_mtbf(
@@ -102,7 +108,7 @@ def current_mtbf(
     check_confidence(confidence)
     average = history.exposure / (history.faults + 1)
     if average == 0:
-        return None, None, None
+        return MtbfBounds()
     process = CountingProcess.of(history)
     # Bursts are measured against a target. Most targets are a few times the release's average MTBF.
     dispersion = Dispersion.at(np.array([history.exposure]), process, 3 * average, bursts)

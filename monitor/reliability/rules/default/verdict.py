@@ -104,17 +104,17 @@ class Watch:
     @property
     def mtbf(self) -> float | None:
         """The MTBF over `recent_exposure`, None without a fault there."""
-        return self._bounds[0]
+        return self._bounds.value
 
     @property
     def mtbf_low(self) -> float | None:
         """Its lower bound for one look, widened for bursts. The rule, which always looks, asks more."""
-        return self._bounds[1]
+        return self._bounds.low
 
     @property
     def mtbf_high(self) -> float | None:
         """Its upper bound, None where there is none."""
-        return self._bounds[2]
+        return self._bounds.high
 
     @cached_property
     def _recent(self) -> Recent:
@@ -155,5 +155,12 @@ def watch(
     """
     now = replay(history, mtbf, confidence, large_change, bursts)
     trial = now.trial
-    met = trial.met_at is not None
-    return Watch(met, now.spans, now.rise is not None, now.changed, trial.statistic, trial.threshold, now)
+    return Watch(
+        met=trial.met_at is not None,
+        spans=now.spans,
+        regression=now.rise is not None,
+        changed=now.changed,
+        statistic=trial.statistic,
+        threshold=trial.threshold,
+        _state=now,
+    )
