@@ -173,7 +173,7 @@ def test_a_decision_that_fails_or_is_overridden_says_so(canary):
     canary.press("Retire", "dialog")
     expect(page.locator(".receipt")).to_be_visible()
     page.clock.fast_forward(20_000)
-    expect(page.locator(".receipt")).to_contain_text("It is stored, but does not show.")
+    expect(page.locator(".receipt")).to_contain_text("is stored, but has not taken effect.")
 
 
 def test_a_page_of_another_origin_can_neither_post_nor_frame_the_buttons(browser, monitor):

@@ -172,7 +172,7 @@ def test_a_release_is_reached_read_and_left_by_keyboard(page, monitor):
     )
     expect(page.locator(".outlook")).to_contain_text(release["outlook"])
     expect(page.locator(".tiles")).to_contain_text(release["previous"]["reason"])
-    expect(page.locator(".tiles")).to_contain_text("2026-03-03It has passed.")
+    expect(page.locator(".tiles")).to_contain_text("2026-03-03That date is past.")
     expect(page.locator(".faults code").first).to_have_text("Timeout")
     expect(page.locator(".plot:has(.js-line)")).to_have_count(4)
     expect(page.locator("figure h2").first).to_have_text("Faults found")

@@ -1,8 +1,8 @@
 // Ship, wait or stop: the card that gives the answer, its reason and the checks behind it.
 
 import { h } from "./dom.js";
-import { tiles } from "./outlook.js";
-import { mark, standing } from "./parts.js";
+import { sign, standing } from "./parts.js";
+import { tiles } from "./tiles.js";
 import { capital, moment, spaced } from "./words.js";
 
 const CHECKS = {
@@ -46,7 +46,7 @@ export function answerCard(release, now, since) {
     `section.card.answer.${tone}`,
     h(
       "div.banner",
-      h("h2.verdict", { "aria-live": "polite" }, mark(tone), capital(tone)),
+      h("h2.verdict", { "aria-live": "polite" }, sign(tone), capital(tone)),
       h("p.meaning", meaning),
       since && h("p.since", "Since ", h("time", moment(since))),
     ),
@@ -72,7 +72,7 @@ function checklist(release) {
     h(
       `span.chip.${check.tone}`,
       { "data-key": check.name },
-      mark(check.tone),
+      sign(check.tone),
       name(check),
       h("span.unseen", ` ${OUTCOMES[check.tone]}. `),
     );
@@ -80,7 +80,7 @@ function checklist(release) {
     h(
       `li.${check.tone}`,
       { "data-key": check.name },
-      mark(check.tone),
+      sign(check.tone),
       h("div", h("b", name(check)), h("span.outcome", ` ${OUTCOMES[check.tone]}`), h("p", check.reason)),
     );
   return [

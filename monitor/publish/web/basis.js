@@ -49,12 +49,10 @@ function extent(release) {
 /** Under the names that the policy file has. A key that is not set is left out. */
 function policy({ policy, unit, chartsProblem }) {
   if (!policy) return h("p.quiet", chartsProblem ?? "Loading…");
-  const written = (value) =>
-    Array.isArray(value)
-      ? value.join(", ")
-      : typeof value === "object"
-        ? JSON.stringify(value)
-        : String(value);
+  const written = (value) => {
+    if (Array.isArray(value)) return value.join(", ");
+    return typeof value === "object" ? JSON.stringify(value) : String(value);
+  };
   const set = Object.entries({ ...policy, unit }).filter(
     ([, value]) => value !== null && !["", "{}"].includes(written(value)),
   );

@@ -10,7 +10,7 @@ const receipt = document.getElementById("receipt");
 
 const SLOW = 15_000;
 const NO_EFFECT =
-  "It is stored, but does not show. The monitor may be catching up, or a later decision or failure overrides it.";
+  "The decision is stored, but has not taken effect. The monitor may be catching up, or a later decision or failure overrides it.";
 
 let open = null;
 let awaited = null;

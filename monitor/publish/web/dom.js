@@ -10,9 +10,9 @@ export function h(selector, ...rest) {
   const attributes = rest[0]?.constructor === Object ? rest.shift() : {};
   for (const [name, value] of Object.entries(attributes)) {
     if (HANDLERS.includes(name)) element[name] = value;
-    else if (present(value)) element.setAttribute(name, value === true ? "" : value);
+    else if (isGiven(value)) element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...rest.flat(Infinity).filter(present));
+  element.append(...rest.flat(Infinity).filter(isGiven));
   return element;
 }
 
@@ -24,7 +24,7 @@ export function show(parent, ...children) {
   if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
 }
 
-const present = (value) => value !== null && value !== undefined && value !== false;
+const isGiven = (value) => value !== null && value !== undefined && value !== false;
 
 // A `data-key` keeps an element with its subject, so that a focused link never turns into another's.
 const identity = (node) => `${node.nodeName} ${node.dataset?.key ?? node.classList?.[0] ?? ""}`;

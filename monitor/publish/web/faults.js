@@ -9,10 +9,10 @@ const FIRST = 4;
 const FIRST_INHERITED = 2;
 const LONGEST_MESSAGE = 240;
 const MARKS = {
-  new: ["span.tag.bad.strong", "The baseline does not have it"],
-  worse: ["span.tag.bad.strong", "It fails more often than in the baseline"],
-  inherited: ["span.tag", "The baseline has it too"],
-  gone: ["span.tag", "The baseline has it, and this release does not"],
+  new: { tag: "span.tag.bad.strong", title: "The baseline does not have it" },
+  worse: { tag: "span.tag.bad.strong", title: "It fails more often than in the baseline" },
+  inherited: { tag: "span.tag", title: "The baseline has it too" },
+  gone: { tag: "span.tag", title: "The baseline has it, and this release does not" },
 };
 
 let expandedFor = null;
@@ -24,8 +24,11 @@ const isCulprit = (fault, { comparison }) =>
   comparison?.outcome === "worse" && comparison.culprit?.fault === fault.fault;
 
 /** The culprit, then the assessment's own order. */
-export const listedFaults = (release) =>
-  release.top_faults.filter(tellsSomething).sort((a, b) => isCulprit(b, release) - isCulprit(a, release));
+export function listedFaults(release) {
+  const faults = release.top_faults.filter(tellsSomething);
+  const culprits = faults.filter((fault) => isCulprit(fault, release));
+  return [...culprits, ...faults.filter((fault) => !culprits.includes(fault))];
+}
 
 export function faultsCard(release, actions, render) {
   const faults = listedFaults(release);
@@ -97,8 +100,8 @@ function entry(fault, release, { actions, open }) {
 function labels(fault, release) {
   const { mark, blocking, chronic, severity } = fault;
   return [
-    mark && h(MARKS[mark][0], { title: MARKS[mark][1] }, capital(mark)),
-    isCulprit(fault, release) && h("span.tag.bad", { title: "It adds most to the failures" }, "Culprit"),
+    mark && h(MARKS[mark].tag, { title: MARKS[mark].title }, capital(mark)),
+    isCulprit(fault, release) && h("span.tag.bad", { title: "The fault that is most to blame for the stop" }, "Culprit"),
     blocking && h("span.tag.bad.strong", "Blocking"),
     severity !== "major" && h("span.tag", { title: "Severity" }, capital(severity)),
     chronic && !mark && h("span.tag", { title: "The last shipped release had it as often" }, "Chronic"),
@@ -116,7 +119,7 @@ function bothRates(fault, { comparison, unit }) {
       h(
         "dd",
         h("span.track", rate > 0 && h("span.fill", { style: `width: ${(100 * rate) / whole}%` })),
-        h("span.amount", h("b", rateParts(rate, unit)[0]), " ", rateParts(rate, unit)[1]),
+        h("span.amount", h("b", rateParts(rate, unit).figure), " ", rateParts(rate, unit).of),
       ),
     );
   return h(

@@ -1,8 +1,8 @@
 // The charts of new faults. Their colours are of middle lightness, to serve in light, in dark and on paper.
 
 import { h } from "./dom.js";
-import { heldOtherwise } from "./outlook.js";
 import { plot } from "./plot.js";
+import { heldOtherwise } from "./ready-when.js";
 import { capital, percent, spaced } from "./words.js";
 
 export const BLUE = "#4474e8";
@@ -42,7 +42,7 @@ const area = (color, place) => ({
   ...place,
 });
 
-export function key(text, color, style = "solid") {
+export function legendKey(text, color, style = "solid") {
   const swatch = h("span.swatch");
   swatch.style.cssText =
     style === "area" ? `height: 12px; background: ${color}40` : `border-top: 2px ${style} ${color}`;
@@ -108,11 +108,11 @@ export function faultsFigure(release) {
       ),
       axis: exposureAxis(release),
       keys: [
-        key("Found", BLUE),
-        forecast && key("Forecast, 90% range", BLUE, "area"),
-        ready && key("Forecast ready", GREEN, "dashed"),
-        before && key(`Last shipped: ${release.previous.release}`, GREY),
-        curves.map((curve, index) => key(`${capital(curve.title)} fit`, MODELS[index])),
+        legendKey("Found", BLUE),
+        forecast && legendKey("Forecast, 90% range", BLUE, "area"),
+        ready && legendKey("Forecast ready", GREEN, "dashed"),
+        before && legendKey(`Last shipped: ${release.previous.release}`, GREY),
+        curves.map((curve, index) => legendKey(`${capital(curve.title)} fit`, MODELS[index])),
       ],
     };
   });
@@ -160,10 +160,10 @@ export function mtbfFigure(release) {
       ),
       axis: exposureAxis(release),
       keys: [
-        mtbf.y.some(Boolean) && key("Estimate", BLUE),
-        key(`Bounds at ${percent(release.confidence)}`, BLUE, "area"),
-        target && key("Target", GREEN, "dashed"),
-        met.length > 0 && key("Target met", GREEN, "area"),
+        mtbf.y.some(Boolean) && legendKey("Estimate", BLUE),
+        legendKey(`Bounds at ${percent(release.confidence)}`, BLUE, "area"),
+        target && legendKey("Target", GREEN, "dashed"),
+        met.length > 0 && legendKey("Target met", GREEN, "area"),
       ],
     };
   });
@@ -185,7 +185,7 @@ export function trendFigure(release) {
         layout,
       ),
       axis: exposureAxis(release),
-      keys: [key("Laplace score: lower is better", BLUE), key("No clear trend", GREY, "area")],
+      keys: [legendKey("Laplace score: lower is better", BLUE), legendKey("No clear trend", GREY, "area")],
     };
   });
 }
@@ -205,7 +205,7 @@ export function uPlotFigure(release) {
         yaxis: { range: [0, 1.02] },
       }),
       axis: "The predicted chance of what happened, or less",
-      keys: plots.map((one) => key(capital(one.title), color(one))),
+      keys: plots.map((one) => legendKey(capital(one.title), color(one))),
     };
   });
 }

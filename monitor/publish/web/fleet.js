@@ -1,7 +1,7 @@
 // Every release at a glance: ship, wait or stop, why, and when. What needs a person comes first.
 
 import { h } from "./dom.js";
-import { badge, mark, standing, tags } from "./parts.js";
+import { badge, sign, standing, tags } from "./parts.js";
 import { choose, fleetChoices, keyOf, linkTo } from "./route.js";
 import {
   NONE,
@@ -20,7 +20,7 @@ import {
 
 const PAGE = 100;
 const STATES = ["testing", "shipped", "retired"];
-// In the order in which they need a person. A release that waits needs only time.
+// In the order in which they need a person, as in cli/status.py. A release that waits needs only time.
 const GROUPS = { stop: "Stop", unknown: "Unknown", ship: "Ship", wait: "Wait", done: "Shipped or retired" };
 const natural = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -137,10 +137,12 @@ function sorted(releases, sort) {
     natural(a.product, b.product) ||
     natural(b.release, a.release);
   const rank = COLUMNS.find(({ name }) => name === sort.replace("-", ""))?.rank ?? (() => null);
-  const sign = sort.startsWith("-") ? -1 : 1;
+  const direction = sort.startsWith("-") ? -1 : 1;
   const chosen = (a, b) => {
-    if (a === null || b === null) return (a === null) - (b === null);
-    return sign * (typeof a === "string" ? natural(a, b) : a - b);
+    if (a === b) return 0;
+    if (a === null) return 1;
+    if (b === null) return -1;
+    return direction * (typeof a === "string" ? natural(a, b) : a - b);
   };
   return [...releases].sort((a, b) => chosen(rank(a), rank(b)) || usual(a, b));
 }
@@ -157,14 +159,16 @@ function filter(group, releases, choices, change) {
   return h(
     group === "stop" && count ? "button.filter.alarm" : "button.filter",
     { "aria-pressed": String(pressed), onclick: () => change({ show: group, verdict: "" }) },
-    h("span", group && group !== "done" && mark(group), GROUPS[group] ?? "All"),
+    h("span", group && group !== "done" && sign(group), GROUPS[group] ?? "All"),
     h("b", number(count)),
   );
 }
 
 function heading({ name, title, rank }, sort, change) {
-  const order = sort === name ? "ascending" : sort === `-${name}` ? "descending" : null;
-  const onclick = () => change({ sort: order === "ascending" ? `-${name}` : order ? "" : name });
+  const direction = sort.startsWith("-") ? "descending" : "ascending";
+  const order = sort.replace("-", "") === name ? direction : null;
+  // Each click goes on: ascending, descending, and then the usual order again.
+  const onclick = () => change({ sort: { ascending: `-${name}`, descending: "" }[order] ?? name });
   return h(
     `th.${name}`,
     { scope: "col", "aria-sort": order },
@@ -196,7 +200,8 @@ function forecast(one, now) {
   const { ready_exposure: exposure, unit } = one;
   if (one.target_mtbf !== null && exposure !== 0) {
     const time = upcoming(one.ready_time, now);
-    return time ? expected(time, one) : exposure ? `In ${about(exposure, unit)}` : "No forecast";
+    if (time) return expected(time, one);
+    return exposure ? `In ${about(exposure, unit)}` : "No forecast";
   }
   if (one.more_seconds) return `In about ${duration(one.more_seconds)}`;
   if (one.more_exposure) return `In ${about(one.more_exposure, unit)}`;
@@ -215,13 +220,20 @@ function faultsCell({ faults, exposure, unit }) {
 /** The MTBF where it has a target, and otherwise the failure rate. */
 function measuredCell({ mtbf, target_mtbf: target, rate, baseline_rate: before, unit }) {
   if (target !== null) {
-    const figure = mtbf.value ? rounded(mtbf.value) : mtbf.low ? `Over ${rounded(mtbf.low)}` : NONE;
+    const atLeast = mtbf.low ? `Over ${rounded(mtbf.low)}` : NONE;
+    const figure = mtbf.value ? rounded(mtbf.value) : atLeast;
     return [figure, h("small", `${spaced(unit)} per new fault; target ${number(target)}`)];
   }
   if (rate === null) return NONE;
-  const [figure, of] = rateParts(rate, unit);
-  const against = before === null ? "" : `; baseline: ${rateParts(before, unit)[0].toLowerCase()}`;
-  return [figure, h("small", `${rate > 0.5 ? `failures ${of}` : rate ? `${of} fail` : "failed"}${against}`)];
+  const against = before === null ? "" : `; baseline: ${rateParts(before, unit).figure.toLowerCase()}`;
+  return [rateParts(rate, unit).figure, h("small", afterRate(rate, unit), against)];
+}
+
+/** What follows the figure: "None failed", "1 in 200 requests fail" or "4.2 failures per hour". */
+function afterRate(rate, unit) {
+  if (rate === 0) return "failed";
+  const { of } = rateParts(rate, unit);
+  return rate > 0.5 ? `failures ${of}` : `${of} fail`;
 }
 
 /** Products count in different units, so it is the ratio to the target or the baseline that compares. */

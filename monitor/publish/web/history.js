@@ -55,8 +55,8 @@ export function historyCard(release, actions, render) {
 const advice = (change) => [h("div.what", badge(standing(change))), h("div.said", change.reason)];
 
 function action({ kind, fault, status, state, by, message, evidence, ...triage }) {
-  const what =
-    kind === "release" ? STATES[state] : status === "open" ? "Reopened" : capital(status ?? "graded");
+  const triaged = status === "open" ? "Reopened" : capital(status ?? "severity set");
+  const what = kind === "release" ? STATES[state] : triaged;
   const details = [
     triage.duplicate_of && `A duplicate of ${triage.duplicate_of}.`,
     triage.severity && `Its severity is ${triage.severity}.`,

@@ -2,13 +2,13 @@
 
 import { actionsOn, reflects } from "./actions.js";
 import { monitorTime, readToken } from "./api.js";
-import { ChartFeed } from "./chart-feed.js";
+import { ChartPoller } from "./chart-poller.js";
 import { checkReceipt, redrawDialog } from "./dialog.js";
 import { h, show } from "./dom.js";
-import { Feed } from "./feed.js";
 import { fleetView } from "./fleet.js";
-import { HistoryFeed } from "./history-feed.js";
+import { HistoryPoller } from "./history-poller.js";
 import { loading, missing, tokenForm, unreadable, welcome } from "./notices.js";
+import { Poller } from "./poller.js";
 import { releaseView } from "./release.js";
 import { fleetChoices, namedRelease, queryOf } from "./route.js";
 import { fleetLink, present } from "./screen.js";
@@ -17,12 +17,12 @@ import { clock } from "./words.js";
 const BLINK = 500;
 const EVERY_RELEASE = "view=summary&wait=false";
 
-const fleet = new Feed(fleetQuery, render);
+const fleet = new Poller(fleetQuery, render);
 const actions = actionsOn(
-  () => vouched(feed)?.[0],
-  () => feed.refresh(),
+  () => vouched(poller)?.[0],
+  () => poller.refresh(),
 );
-let feed, charts, history, shownState;
+let poller, charts, history, shownState;
 // While a new address waits a blink for its answer, the old view stays, which spares a flash of "Loading".
 let switching = 0;
 let noneActive = false;
@@ -36,11 +36,11 @@ function fleetQuery() {
 
 async function follow() {
   const release = namedRelease();
-  feed = release ? new Feed(() => String(queryOf(release)), render) : fleet;
-  charts = new ChartFeed(render);
-  history = new HistoryFeed(render);
+  poller = release ? new Poller(() => String(queryOf(release)), render) : fleet;
+  charts = new ChartPoller(render);
+  history = new HistoryPoller(render);
   switching += 1;
-  await Promise.race([feed.refresh(), new Promise((resolve) => setTimeout(resolve, BLINK))]);
+  await Promise.race([poller.refresh(), new Promise((resolve) => setTimeout(resolve, BLINK))]);
   switching -= 1;
   render();
 }
@@ -49,16 +49,16 @@ const stateOf = ({ current, problem }) => `${current} ${problem}`;
 
 // A hidden tab asks nothing, so its answer ages, and is withdrawn by the time that it is seen again.
 function tick() {
-  if (stateOf(feed) !== shownState) render();
-  if (!document.hidden && feed.due) feed.refresh();
+  if (stateOf(poller) !== shownState) render();
+  if (!document.hidden && poller.due) poller.refresh();
 }
 
 function render() {
   if (switching) return;
-  shownState = stateOf(feed);
-  const { releases, current, problem, locked } = feed;
-  const time = clock(monitorTime(feed.asOf));
-  const status = current ? `Live · ${time}` : locked ? "Locked" : problem ? "Not current" : "Connecting";
+  shownState = stateOf(poller);
+  const { releases, current, problem, locked } = poller;
+  const time = clock(monitorTime(poller.asOf));
+  const status = current ? `Live · ${time}` : whyNotLive(poller);
   const consequence = releases?.length
     ? `No verdict is shown until it is back. The figures are from ${time}.`
     : "The page keeps trying.";
@@ -68,9 +68,9 @@ function render() {
     !locked && problem && h("p.callout.bad", h("b", problem), " ", consequence),
   );
   try {
-    present(locked ? tokenForm(Boolean(readToken.value), unlock) : content(feed));
+    present(locked ? tokenForm(Boolean(readToken.value), unlock) : content(poller));
     redrawDialog();
-    checkReceipt((event) => reflects(vouched(feed)?.[0], event));
+    checkReceipt((event) => reflects(vouched(poller)?.[0], event));
   } catch (error) {
     // Left as it was, the page would go on showing the verdict before this one.
     console.error(error);
@@ -78,11 +78,16 @@ function render() {
   }
 }
 
+function whyNotLive({ locked, problem }) {
+  if (locked) return "Locked";
+  return problem ? "Not current" : "Connecting";
+}
+
 function content({ releases, current, problem }) {
   const named = namedRelease();
   if (!releases) return !problem && loading();
   if (!releases.length) return named ? missing(named) : welcome();
-  const shown = vouched(feed);
+  const shown = vouched(poller);
   const now = monitorTime();
   if (!named) return fleetView(shown, { now, render, partial: fleetQuery() !== EVERY_RELEASE });
   if (current) for (const more of [charts, history]) more.follow(shown[0]);
@@ -91,6 +96,7 @@ function content({ releases, current, problem }) {
   return releaseView(release, { now, actions, back: fleetLink(), render });
 }
 
+/** The poller's releases, with every verdict withdrawn unless its answer is current. */
 const vouched = ({ releases, current }) => (current ? releases : releases?.map(withdrawn));
 
 function withdrawn(release) {
@@ -105,7 +111,7 @@ function withdrawn(release) {
 
 function unlock(token) {
   readToken.value = token;
-  feed.refresh();
+  poller.refresh();
 }
 
 addEventListener("hashchange", follow);

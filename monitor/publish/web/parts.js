@@ -9,9 +9,9 @@ export const standing = ({ advice, verdict }) =>
   advice === "wait" && verdict === "unknown" ? "unknown" : advice;
 
 /** Each tone has its own shape and sign, so that colour is never the only difference. */
-export const mark = (tone) => h(`span.mark.${tone}`, { "aria-hidden": "true" });
+export const sign = (tone) => h(`span.mark.${tone}`, { "aria-hidden": "true" });
 
-export const badge = (tone, text = capital(tone)) => h(`span.badge.${tone}`, mark(tone), text);
+export const badge = (tone, text = capital(tone)) => h(`span.badge.${tone}`, sign(tone), text);
 
 /** The look of a rule, whose `met` is null where it cannot be judged. */
 export const toneOf = (met) => (met === null ? "unknown" : met ? "ship" : "wait");

@@ -1,6 +1,6 @@
 // The first chart: how often a release fails over time, beside its baseline.
 
-import { BLUE, GREY, RED, figure, key } from "./figures.js";
+import { BLUE, GREY, RED, figure, legendKey } from "./figures.js";
 import { evenPeriods } from "./periods.js";
 import { plot } from "./plot.js";
 import { per } from "./words.js";
@@ -49,10 +49,10 @@ export function ratesFigure(release) {
       plot: plot("rates", `${title} over time${drawn ? ", beside the baseline’s" : ""}.`, traces, layout),
       axis: "Time, in UTC",
       keys: [
-        key("This release", color),
-        drawn && key(`Baseline: ${name}`, GREY, "area"),
-        past && key(`Past average of ${name}`, GREY, "dashed"),
-        failureRate && key("Limit", LIMIT, "dashed"),
+        legendKey("This release", color),
+        drawn && legendKey(`Baseline: ${name}`, GREY, "area"),
+        past && legendKey(`Past average of ${name}`, GREY, "dashed"),
+        failureRate && legendKey("Limit", LIMIT, "dashed"),
       ],
     };
   });

@@ -29,7 +29,8 @@ export const fleetLink = () => fleet.link;
 
 export function present(content) {
   const release = namedRelease();
-  const [before, key] = [shown, release ? keyOf(release) : "fleet"];
+  const before = shown;
+  const key = release ? keyOf(release) : "fleet";
   shown = key;
   // No verdict goes in the title: a tab in the background would go on showing it.
   document.title = release ? `${nameOf(release)} · ${title}` : title;

@@ -30,13 +30,17 @@ export function amount(value, unit) {
 
 export const about = (value, unit) => amount(Number(value.toPrecision(3)), unit);
 
-/** Failures per unit of use, as a figure and its unit: "1 in 2,000" and "requests", or "4.2" and "per hour". */
+/** Failures per unit of use, as `{figure, of}`: "1 in 2,000" and "requests", or "4.2" and "per hour". */
 export function rateParts(rate, unit) {
-  if (rate === 0) return ["None", ""];
-  return rate <= 0.5 ? [`1 in ${rounded(1 / rate)}`, spaced(unit)] : [rounded(rate), per(1, unit)];
+  if (rate === 0) return { figure: "None", of: "" };
+  if (rate <= 0.5) return { figure: `1 in ${rounded(1 / rate)}`, of: spaced(unit) };
+  return { figure: rounded(rate), of: per(1, unit) };
 }
 
-export const failureRate = (rate, unit) => (rate === 0 ? "none" : rateParts(rate, unit).join(" "));
+export function failureRate(rate, unit) {
+  const { figure, of } = rateParts(rate, unit);
+  return rate === 0 ? "none" : `${figure} ${of}`;
+}
 
 /** "per 1,000 requests", or "per hour". */
 export const per = (scale, unit) => `per ${amount(scale, unit).replace(/^1 /, "")}`;

@@ -16,7 +16,7 @@ const DRAWN_FROM = [
   "forecast",
 ];
 
-export class ChartFeed {
+export class ChartPoller {
   /** `{charts, policy}` once they have come, and `chartsProblem` while they cannot be had. */
   detail = {};
 
@@ -40,7 +40,8 @@ export class ChartFeed {
     const { charts, policy } = releases?.[0] ?? this.detail;
     const chartsProblem = problem ?? (loaded ? null : "The plotting library could not be loaded.");
     this.detail = { charts: loaded ? charts : undefined, policy, chartsProblem };
-    [this.#drawn, this.#due] = [chartsProblem ? null : state, Date.now() + EVERY];
+    this.#drawn = chartsProblem ? null : state;
+    this.#due = Date.now() + EVERY;
     this.#changed();
   }
 }

@@ -5,7 +5,7 @@ import { queryOf } from "./route.js";
 
 const EVERY = 8_000;
 
-export class HistoryFeed {
+export class HistoryPoller {
   /** `history` once it has come, and `historyProblem` while it cannot be had. */
   detail = {};
 
@@ -21,7 +21,9 @@ export class HistoryFeed {
   async follow(release) {
     const state = JSON.stringify([release.verdict, release.advice, release.state, release.open_faults]);
     if (this.#busy || (state === this.#seen && Math.abs(Date.now() - this.#asked) < EVERY)) return;
-    [this.#busy, this.#seen, this.#asked] = [true, state, Date.now()];
+    this.#busy = true;
+    this.#seen = state;
+    this.#asked = Date.now();
     const answer = await ask(queryOf(release), "history");
     this.detail = answer.problem ? { ...this.detail, historyProblem: answer.problem } : { history: answer };
     this.#busy = false;

@@ -11,7 +11,7 @@ const LONGEST_REST = 30_000;
 // The clock may also be set back.
 const since = (time) => Math.abs(Date.now() - time);
 
-export class Feed {
+export class Poller {
   /** The last answer, or null before the first. */
   releases = null;
   /** When it was asked for, in milliseconds. It is as old as that: the computer may have slept since. */
