@@ -3,7 +3,7 @@
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
 from grafana import parts
-from grafana.parts import ADVICE, DATE, HOLDS, VERDICTS, Column, chart, figure, sheet
+from grafana.parts import ADVICE, DATE, HOLDS, VERDICTS, Column, series_panel, stat_panel, table_panel
 
 _CHOSEN = 'product=~"$product", stage=~"$stage"'
 _BY = "product, release, stage"
@@ -35,7 +35,7 @@ def board() -> Dashboard:
         ("Blocked", "Releases with a blocking fault.", f"sum({_each('blocking_faults')} > bool 0)", "red"),
         ("Late", "Releases forecast to miss their planned date.", f"sum({late} or {never})", "orange"),
     )
-    releases = sheet(
+    releases = table_panel(
         "Releases",
         "Click a release to see it in depth. A release is ready when it meets its criteria "
         "and nothing else holds it. MTBF is exposure per new fault, in the product's own unit.",
@@ -55,26 +55,28 @@ def board() -> Dashboard:
         height=14,
     )
     parts.style(releases, "Release", {"links": [{"title": "See this release", "url": _LINK}]})
-    history = chart("Verdicts over time", "How many releases had each verdict.", counts).min(0).decimals(0)
+    history = (
+        series_panel("Verdicts over time", "How many releases had each verdict.", counts).min(0).decimals(0)
+    )
     for text, color in VERDICTS.values():
         parts.style(history, text, {"color": {"mode": "fixed", "fixedColor": color}})
 
     fleet = (
         parts.new_board("fleet", "Release readiness: fleet", __doc__, "24h")
-        .with_variable(parts.choices("product", "label_values(relmon_release_ready, product)"))
+        .with_variable(parts.multi_variable("product", "label_values(relmon_release_ready, product)"))
         .with_variable(
-            parts.choices("stage", 'label_values(relmon_release_ready{product=~"$product"}, stage)')
+            parts.multi_variable("stage", 'label_values(relmon_release_ready{product=~"$product"}, stage)')
         )
         .with_variable(parts.newest_switch())
     )
     for title, description, query, color in tallies:
         span = 6 if title == "Stop" else 3
-        fleet.with_panel(figure(title, description, query, span=span, color=color, absent="None"))
+        fleet.with_panel(stat_panel(title, description, query, span=span, color=color, absent="None"))
     return (
         fleet.with_panel(releases)
         .with_panel(history)
         .with_panel(
-            chart(
+            series_panel(
                 "Most new faults",
                 "The ten releases whose count of distinct faults grew most in the hour before.",
                 {"{{product}} {{release}} {{stage}}": f"topk(10, {_shown(_growth())})"},

@@ -111,7 +111,7 @@ class Annotation(model.AnnotationQuery):
         return self
 
 
-def choice(name: str, query: str) -> dashboard.QueryVariable:
+def variable(name: str, query: str) -> dashboard.QueryVariable:
     return (
         dashboard.QueryVariable(name)
         .label(name.capitalize())
@@ -122,9 +122,9 @@ def choice(name: str, query: str) -> dashboard.QueryVariable:
     )
 
 
-def choices(name: str, query: str) -> dashboard.QueryVariable:
+def multi_variable(name: str, query: str) -> dashboard.QueryVariable:
     everything = model.VariableOption(selected=True, text="All", value="$__all")
-    return choice(name, query).multi(True).include_all(True).all_value(".*").current(everything)
+    return variable(name, query).multi(True).include_all(True).all_value(".*").current(everything)
 
 
 def newest_switch() -> dashboard.CustomVariable:
@@ -142,7 +142,7 @@ def newest_switch() -> dashboard.CustomVariable:
     )
 
 
-def figure(
+def stat_panel(
     title: str,
     description: str,
     query: str | Mapping[str, str],
@@ -168,7 +168,7 @@ def figure(
     )
 
 
-def chart(
+def series_panel(
     title: str, description: str, lines: Mapping[str, str], *, span: int = 12, unit: str = "short"
 ) -> timeseries.Panel:
     """`lines` gives each legend its query."""
@@ -188,7 +188,9 @@ def chart(
     )
 
 
-def timeline(title: str, description: str, lines: Mapping[str, str], words: Words) -> statetimeline.Panel:
+def timeline_panel(
+    title: str, description: str, lines: Mapping[str, str], words: Words
+) -> statetimeline.Panel:
     return (
         _common(statetimeline.Panel(), title, description, 24, 7, "none")
         .targets([target.range() for target in _targets(lines)])
@@ -200,7 +202,7 @@ def timeline(title: str, description: str, lines: Mapping[str, str], words: Word
     )
 
 
-def sheet(
+def table_panel(
     title: str,
     description: str,
     labels: Sequence[str],

@@ -9,7 +9,19 @@ from grafana_foundation_sdk.models.common import BigValueColorMode, ScaleDistrib
 from grafana_foundation_sdk.models.dashboard import VariableSort
 
 from grafana import parts
-from grafana.parts import ADVICE, DATE, HOLDS, MET, VERDICTS, YES, Column, chart, figure, sheet, timeline
+from grafana.parts import (
+    ADVICE,
+    DATE,
+    HOLDS,
+    MET,
+    VERDICTS,
+    YES,
+    Column,
+    series_panel,
+    stat_panel,
+    table_panel,
+    timeline_panel,
+)
 
 _LINE = 'product="$product", stage="$stage"'
 _CHOSEN = f'{_LINE}, release="$release"'
@@ -49,19 +61,21 @@ def _banded(panel: Panel, mark: str | None = None) -> Panel:
     return panel
 
 
-def _release_choice() -> QueryVariable:
+def _release_variable() -> QueryVariable:
     """The newest comes first, and with "Newest only" it is the one choice, which a refresh follows."""
     query = f"query_result(sort_desc(max by (release) (relmon_release_newest{{{_LINE}}}) >= $newest))"
-    return parts.choice("release", query).regex('/release="(.*)"/').sort(VariableSort.DISABLED)
+    return parts.variable("release", query).regex('/release="(.*)"/').sort(VariableSort.DISABLED)
 
 
 def board() -> Dashboard:
     release = (
         parts.new_board("release", "Release readiness: one release", __doc__, "24h")
-        .with_variable(parts.choice("product", "label_values(relmon_release_ready, product)"))
-        .with_variable(parts.choice("stage", 'label_values(relmon_release_ready{product="$product"}, stage)'))
+        .with_variable(parts.variable("product", "label_values(relmon_release_ready, product)"))
+        .with_variable(
+            parts.variable("stage", 'label_values(relmon_release_ready{product="$product"}, stage)')
+        )
         .with_variable(parts.newest_switch())
-        .with_variable(_release_choice())
+        .with_variable(_release_variable())
     )
     for annotation in _history():
         release.annotation(annotation)
@@ -98,7 +112,7 @@ def _verdict(release: Dashboard) -> None:
     met = f'min by (release) (relmon_release_check_met{{{_CHOSEN}, check="mtbf"}}) == 1'
     when = "1000 * " + _of("release_ready_forecast_timestamp_seconds")
     for panel in (
-        figure(
+        stat_panel(
             "Advice",
             "Stop means that waiting will not help: roll the release back.",
             parts.advice(_CHOSEN, "release"),
@@ -107,7 +121,7 @@ def _verdict(release: Dashboard) -> None:
             words=ADVICE,
             absent="Not exported",
         ).color_mode(BigValueColorMode.BACKGROUND),
-        figure(
+        stat_panel(
             "Verdict",
             "The monitor's own page gives the reason in a sentence, with the faults behind it.",
             verdict,
@@ -116,7 +130,7 @@ def _verdict(release: Dashboard) -> None:
             words=VERDICTS,
             absent="Not exported",
         ),
-        figure(
+        stat_panel(
             "Held by",
             "The first condition that is not met.",
             parts.held_by(_CHOSEN, "release"),
@@ -124,27 +138,27 @@ def _verdict(release: Dashboard) -> None:
             unit="none",
             words=HOLDS,
         ),
-        figure(
+        stat_panel(
             "Target met by",
             "When the MTBF should meet its target at the present pace. Other conditions may still hold it.",
             f"{when} or {met} or 0 * ({_of('release_ready_chance')} < 0.5)",
             unit=DATE,
             words={0: ("Not on this trend", "red"), 1: ("Met already", "green")},
         ),
-        figure(
+        stat_panel(
             "Planned",
             "The date that a release event gave.",
             "1000 * " + _of("release_planned_timestamp_seconds"),
             unit=DATE,
             absent="No date",
         ),
-        figure(
+        stat_panel(
             "Chance on this trend",
             "The share of simulated futures in which the MTBF meets its target.",
             _of("release_ready_chance"),
             unit="percentunit",
         ),
-        figure(
+        stat_panel(
             "Checklist",
             "Ready needs sound input, no blocking fault, few repeats, and every criterion of the policy.",
             {"{{check}}": checks},
@@ -152,10 +166,12 @@ def _verdict(release: Dashboard) -> None:
             unit="none",
             words=MET,
         ),
-        figure("Exposure", "The use it has had.", {"{{unit}}": _with_unit("release_exposure")}, span=3),
-        figure("Open faults", "Neither fixed nor accepted.", _of("release_open_faults"), span=3),
-        figure("Blocking", "Open faults that block.", _of("release_blocking_faults"), span=3, color="red"),
-        figure(
+        stat_panel("Exposure", "The use it has had.", {"{{unit}}": _with_unit("release_exposure")}, span=3),
+        stat_panel("Open faults", "Neither fixed nor accepted.", _of("release_open_faults"), span=3),
+        stat_panel(
+            "Blocking", "Open faults that block.", _of("release_blocking_faults"), span=3, color="red"
+        ),
+        stat_panel(
             "Regression",
             "Whether it met its target and then got worse.",
             _of("release_regression"),
@@ -163,7 +179,7 @@ def _verdict(release: Dashboard) -> None:
             unit="none",
             words={0: ("No", "text"), 1: ("Yes", "red")},
         ),
-        timeline(
+        timeline_panel(
             "Verdict over time", "A gap is a time without a scrape.", {"Verdict": verdict}, VERDICTS
         ).height(3),
     ):
@@ -181,21 +197,21 @@ def _baseline(release: Dashboard) -> None:
         "no_worse": ("No worse", "green"),
     }
     outcome = _outcome("relmon_release_baseline", "baseline_release", outcomes)
-    rates = chart(
+    rates = series_panel(
         "Failure rates",
         "Failures per unit of exposure, over all the periods that have been compared so far.",
         {"This release": _of("release_compared_rate"), "Baseline": _of("release_baseline_rate")},
         span=8,
         unit="percentunit",
     ).min(0)
-    ratio = chart(
+    ratio = series_panel(
         "Times the baseline's rate",
-        "This release's failure rate over the baseline's. The band narrows as traffic comes. One new fault "
-        "can stop the release while the band is still under the tolerance.",
+        "This release's failure rate divided by the baseline's. The band narrows as traffic comes. "
+        "One new fault can stop the release while the band is still under the tolerance.",
         _range("rate_ratio") | {"Tolerance": _of("release_tolerance")},
         span=8,
     ).scale_distribution(ScaleDistributionConfig().type(ScaleDistribution.LOG).log(2))
-    limit = chart(
+    limit = series_panel(
         "Failure rate against its limit",
         "Only where max_failure_rate is set. It is met once the whole band is under the limit.",
         _range("failure_rate") | {"Limit": _of("release_failure_rate_limit")},
@@ -204,7 +220,7 @@ def _baseline(release: Dashboard) -> None:
     ).min(0)
     release.with_row(Row("Against the baseline"))
     for panel in (
-        figure(
+        stat_panel(
             "Comparison",
             "Is it no worse than the release that it replaces?",
             {"Beside {{baseline_release}}:": outcome},
@@ -213,7 +229,7 @@ def _baseline(release: Dashboard) -> None:
             words=dict(enumerate(outcomes.values())),
             absent="No baseline",
         ),
-        figure(
+        stat_panel(
             "The fault to blame",
             "Its failures per unit of exposure in each release. The monitor's own page names it.",
             {"This release": _of("release_culprit_rate"), "Baseline": _of("release_culprit_baseline_rate")},
@@ -221,7 +237,7 @@ def _baseline(release: Dashboard) -> None:
             unit="percentunit",
             absent="None",
         ),
-        figure(
+        stat_panel(
             "Still to wait",
             "About how long the comparison needs at the present traffic, if the release goes on as it has.",
             _of("release_comparison_wait_seconds"),
@@ -237,39 +253,39 @@ def _baseline(release: Dashboard) -> None:
 
 
 def _progress(release: Dashboard) -> None:
-    mtbf = chart(
+    mtbf = series_panel(
         "MTBF against the target",
         "The present exposure per new fault. Ready comes some time after the band passes the target.",
         _range("mtbf") | {"Target": _of("release_mtbf_target")},
     ).scale_distribution(ScaleDistributionConfig().type(ScaleDistribution.LOG).log(10))
-    faults = chart(
+    faults = series_panel(
         "Faults over time",
         "Distinct faults found. The curve flattens as a release matures.",
         {"Found": _of("release_faults"), "Open": _of("release_open_faults")},
     ).min(0)
-    date = chart(
+    date = series_panel(
         "Forecast of the ready date",
         "How the forecast has moved, with its 90% interval. Above the planned date, the release is late.",
         _range("ready_forecast", "_timestamp_seconds", "1000 * ")
         | {"Planned": "1000 * " + _of("release_planned_timestamp_seconds")},
         unit=DATE,
     )
-    repeats = chart(
+    repeats = series_panel(
         "Repeats of known faults",
         "Recent repeats of open faults, and how many the policy allows.",
         {"Repeats": _of("release_repeats"), "Allowed": _of("release_repeats_allowed")},
     ).min(0)
     parts.style(repeats, "Allowed", _DASHED)
-    left = chart(
+    left = series_panel(
         "Faults left", "Faults still to be found, with a 90% interval.", _range("remaining_faults"), span=8
     )
-    ahead = chart(
+    ahead = series_panel(
         "New faults ahead",
         "New faults in the policy's horizon, with a 90% interval.",
         _range("forecast_faults"),
         span=8,
     )
-    reliability = chart(
+    reliability = series_panel(
         "Reliability",
         "The chance of no new fault in the policy's mission.",
         _range("reliability"),
@@ -292,7 +308,7 @@ def _previous(release: Dashboard) -> None:
     outcome = _outcome("relmon_release_comparison", "previous_release", outcomes)
     none = "None has shipped"
     release.with_row(Row("New faults beside the last shipped release")).with_panel(
-        figure(
+        stat_panel(
             "Outcome",
             "The two are compared over the same first stretch of exposure.",
             {"Beside {{previous_release}}:": outcome},
@@ -302,7 +318,7 @@ def _previous(release: Dashboard) -> None:
             absent=none,
         )
     ).with_panel(
-        figure(
+        stat_panel(
             "Faults in that stretch",
             "New faults of each release in the exposure that both have had.",
             {"This release": _of("release_compared_faults"), "Previous": _of("release_previous_faults")},
@@ -310,7 +326,9 @@ def _previous(release: Dashboard) -> None:
             absent=none,
         )
     ).with_panel(
-        figure("The stretch", "The exposure compared.", _of("release_compared_exposure"), span=6, absent=none)
+        stat_panel(
+            "The stretch", "The exposure compared.", _of("release_compared_exposure"), span=6, absent=none
+        )
     )
 
 
@@ -333,7 +351,7 @@ def _statistics(release: Dashboard) -> None:
     parameters = [Column("Value", _of("model_parameter", "model, parameter"), "sci")]
     release.with_row(Row("Stopping rules and models"))
     for panel in (
-        sheet(
+        table_panel(
             "Stopping rules",
             "A rule with no outcome does not apply here.",
             ["rule"],
@@ -341,29 +359,31 @@ def _statistics(release: Dashboard) -> None:
             span=14,
             height=11,
         ),
-        timeline("Rules over time", "When each was met.", {"{{rule}}": _of("rule_met", "rule")}, MET)
+        timeline_panel(
+            "Rules over time", "When each rule was met.", {"{{rule}}": _of("rule_met", "rule")}, MET
+        )
         .span(10)
         .height(11),
-        sheet(
+        table_panel(
             "Models",
-            "They decide nothing. A lower AIC is a better fit.",
+            "Growth models decide nothing. A lower AIC is a better fit.",
             ["model"],
             models,
             span=16,
             height=12,
         ),
-        sheet(
+        table_panel(
             "Parameters", "As last fitted.", ["model", "parameter"], parameters, span=8, height=12
         ).decimals(3),
-        chart(
+        series_panel(
             "Trend",
             "The Laplace score. Under -1.96 new faults are slowing, over 1.96 they are speeding up.",
             {"Laplace score": _of("release_laplace")},
             unit="none",
         ),
-        chart(
+        series_panel(
             "Hishitani's MTBF",
-            "The time to the next failure, allowing for the chance that there is none.",
+            "The exposure until the next new fault. Two of the three figures suppose that one does come.",
             {
                 f"{kind}, {{{{model}}}}": _of(f"model_{kind}_mtbf", "model")
                 for kind in ("simplified", "normalized", "conditional")
