@@ -7,12 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.common import JsonOption
-from monitor.cli.criteria import (
-    ConfigOption,
-    Criteria,
-    config_from,
-    with_criteria,
-)
+from monitor.cli.criteria import ConfigOption, Criteria, config_from, with_criteria
 from monitor.cli.output import fail, print_json
 from monitor.cli.progress import with_progress
 from monitor.cli.reading import Files, finish_reading, read_files, with_read_options

@@ -8,12 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.common import DEFAULT_LISTEN, ListenOption, host_and_port, secret, start_logging
-from monitor.cli.criteria import (
-    ConfigOption,
-    Criteria,
-    config_from,
-    with_criteria,
-)
+from monitor.cli.criteria import ConfigOption, Criteria, config_from, with_criteria
 from monitor.cli.output import fail
 
 if TYPE_CHECKING:
