@@ -10,7 +10,7 @@ from monitor.cli.common import JsonOption
 from monitor.cli.criteria import ConfigOption, Criteria, config_from, with_criteria
 from monitor.cli.output import fail, print_json
 from monitor.cli.progress import with_progress
-from monitor.cli.reading import Files, finish_reading, read_files, with_read_options
+from monitor.cli.reading import Files, fail_for_no_release, finish_reading, read_files, with_read_options
 
 if TYPE_CHECKING:
     from monitor.assessment.result import Assessment
@@ -50,7 +50,9 @@ def analyze(
 
     events, diagnostics = read_files(files, reading, policy.feeds)
     releases = fold(events, policy)
-    finish_reading(diagnostics, bool(releases))
+    finish_reading(diagnostics)
+    if not releases:
+        fail_for_no_release(diagnostics)
     results = list(assess_each(with_progress(releases, "Assessing")))
     assessments = [assessment for assessment, _ in results]
     if diagnostics.problem_count:

@@ -8,13 +8,10 @@ from monitor.cli.common import JsonOption
 from monitor.cli.criteria import ConfigOption, Criteria, config_from, with_criteria
 from monitor.cli.output import print_json
 from monitor.cli.progress import with_progress
-from monitor.cli.reading import Files, finish_reading, read_files, with_read_options
+from monitor.cli.reading import Files, fail_for_no_release, finish_reading, read_files, with_read_options
 
 if TYPE_CHECKING:
     from monitor.feeds.files import ReadOptions
-
-# These events make no release.
-_PRODUCT_WIDE = ("triage", "heartbeat", "stray")
 
 
 @with_read_options
@@ -37,11 +34,12 @@ def backtest(
     policy = config_from(config, **criteria)
     events, diagnostics = read_files(files, reading, policy.feeds)
     products = by_product(events)
-    any_release = any(event.type not in _PRODUCT_WIDE for product in products for event in product)
-    finish_reading(diagnostics, any_release)
+    finish_reading(diagnostics)
     replays = [
         replay for product in with_progress(products, "Replaying") for replay in replays_of(product, policy)
     ]
+    if not replays:
+        fail_for_no_release(diagnostics)
     if as_json:
         print_json({"releases": replays, "notes": diagnostics.notes, "problems": diagnostics.problems})
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -138,10 +138,12 @@ def show_diagnostics(diagnostics: "Diagnostics") -> None:
             say(f"{kind}: and {count - len(lines):,} more")
 
 
-def finish_reading(diagnostics: "Diagnostics", any_release: bool) -> None:
-    """Report on the files that were read, and exit if there is nothing to judge."""
+def finish_reading(diagnostics: "Diagnostics") -> None:
+    """Report on the files that were read, and exit if one of them breaks off."""
     show_diagnostics(diagnostics)
     if diagnostics.cut_short:
         fail("a file breaks off, so failures may be missing and nothing is judged; get a whole copy")
-    if not any_release:
-        fail("there is no release to judge" if diagnostics.problems else "the files name no release")
+
+
+def fail_for_no_release(diagnostics: "Diagnostics") -> NoReturn:
+    fail("there is no release to judge" if diagnostics.problems else "the files name no release")

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from monitor.cli import app
 from monitor.demo import POLICY
-from tests.support.events import exposure, failure, steady
+from tests.support.events import event, exposure, failure, steady
 from tests.support.monitor import environment
 from tests.support.shared import shared_data
 
@@ -19,7 +19,7 @@ def run(*arguments):
 @pytest.fixture
 def events_file(tmp_path):
     def write(events):
-        (tmp_path / "events.jsonl").write_text("".join(json.dumps(event) + "\n" for event in events))
+        (tmp_path / "events.jsonl").write_text("".join(json.dumps(one) + "\n" for one in events))
         return tmp_path / "events.jsonl"
 
     return write
@@ -56,7 +56,7 @@ def test_the_summary_leads_with_the_verdict_and_why_and_exits_0_whatever_it_is(e
 
 
 def test_many_releases_end_with_a_table_in_the_order_of_their_versions(events_file):
-    path = events_file([event for n in (10, 6, 9, 1) for event in steady(3 * n, 100, release=f"2.{n}")])
+    path = events_file([one for n in (10, 6, 9, 1) for one in steady(3 * n, 100, release=f"2.{n}")])
     rows = [line.split()[1:3] for line in run("analyze", path, "--mtbf", 100).stdout.splitlines()[-7:-3]]
     assert rows == [["2.1", "NOT"], ["2.6", "NOT"], ["2.9", "READY"], ["2.10", "READY"]]
 
@@ -101,6 +101,13 @@ def test_a_criterion_reaches_the_policy_and_a_bad_one_is_named_as_it_is_typed(ve
     assert result.stderr.startswith(f"relmon: {flag}: ")
 
 
+@pytest.mark.parametrize("verb", ["analyze", "backtest"])
+@pytest.mark.parametrize("kind", ["alert", "stray"])
+def test_events_that_name_no_release_exit_2(verb, kind, events_file):
+    result = run(verb, events_file([event(kind, 0, release=None, fault="Slow")]))
+    assert (result.exit_code, result.stderr) == (2, "relmon: the files name no release\n")
+
+
 def test_analyze_does_not_write_over_what_it_reads(events_file):
     path = events_file(steady(1, 1))
     before = path.read_text()
@@ -121,7 +128,7 @@ def test_backtest_of_counts_stops_only_at_the_end_of_an_interval(tmp_path):
 
 
 def test_backtest_sums_up_many_releases_and_suggests_a_target(events_file):
-    path = events_file([event for n in range(5) for event in steady(20 * n + 10, 100, release=f"1.{n}")])
+    path = events_file([one for n in range(5) for one in steady(20 * n + 10, 100, release=f"1.{n}")])
     assert "4 of 5" in run("backtest", path, "--mtbf", 100).stdout
     assert "half of these releases met a target of 2" in run("backtest", path).stdout
 
