@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from monitor.ledger.release import ReleaseLedger
@@ -13,6 +14,8 @@ _VERSION = re.compile(r"[vV]?(\d{1,18}(?:\.\d{1,18})*)(?:[-+].*)?")
 _TEST_STAGE = re.compile(
     r"(?:^|[^a-z])(?:test(?:s|ing)?|stag(?:e|ing)|pre-?prod|dev(?:elopment)?|qa|uat|ci)(?![a-z])"
 )
+
+Succession = tuple[float, tuple[int, ...]]
 
 
 class Choice(NamedTuple):
@@ -46,15 +49,21 @@ def is_older(version: str, than: str, head_start: float) -> bool:
     return head_start > 0
 
 
-def succession(release: ReleaseLedger) -> tuple[float, tuple[int, ...]]:
+def succession(release: ReleaseLedger) -> Succession:
     """Sorts releases by their start, then by their numbers: in a table with no dates all start at once."""
     return release.first, _numbers(release.key.release)
 
 
+@lru_cache(maxsize=1024)
 def _numbers(version: str) -> tuple[int, ...]:
     match = _VERSION.fullmatch(version)
     return tuple(map(int, match[1].split("."))) if match else ()
 
 
 def is_test_stage(release: ReleaseLedger) -> bool:
-    return _TEST_STAGE.search(release.key.stage.lower()) is not None
+    return _names_a_test(release.key.stage)
+
+
+@lru_cache(maxsize=1024)
+def _names_a_test(stage: str) -> bool:
+    return _TEST_STAGE.search(stage.lower()) is not None

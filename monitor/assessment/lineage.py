@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import groupby, islice
 
-from monitor.assessment.baseline import Choice, is_older, is_test_stage, likeness, overlap, succession
-from monitor.ledger.product import NO_RELEASE, ProductLedger
+from monitor.assessment.baseline import Choice, is_older, is_test_stage, likeness, overlap
+from monitor.assessment.release_index import ReleaseIndex
+from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.series import Curve, curve_of
 from monitor.ledger.silences import Silence, silences_of
@@ -19,32 +18,50 @@ from monitor.policy import Config, Policy
 EARLIER = 3
 _IN_EARNEST = 0.1
 _KEPT_SNAPSHOTS = EARLIER + 3
+# Past so many pairs of releases, it is quicker to suspect them all than to work out which are affected.
+_MOST_PAIRS = 20_000
+
+
+class _Policies(dict[ReleaseLedger, Policy]):
+    """Each release's policy, looked up once."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+
+    def __missing__(self, release: ReleaseLedger) -> Policy:
+        policy = self[release] = self._config.policy(*release.key)
+        return policy
+
+    def is_used(self, release: ReleaseLedger) -> bool:
+        """Whether it has exposure that its policy counts."""
+        sources = self[release].exposure_sources
+        return any(
+            one.scaled_total for name, one in release.exposure.items() if not sources or name in sources
+        )
 
 
 class Lineage:
-    """A product under a policy. What it works out is kept until the product's layout changes."""
+    """A product under a policy. It follows the product as events are folded into it."""
 
     def __init__(self, product: ProductLedger, config: Config) -> None:
         self.product = product
         self.config = config
-        self._layout = -1
-        self._policies: dict[ReleaseLedger, Policy] = {}
+        self._policies = _Policies(config)
+        self._index = ReleaseIndex(product, self._policies.is_used)
         self._snapshots: dict[ReleaseLedger, tuple[object, Snapshot]] = {}
-        self._by_stage: dict[str, list[ReleaseLedger]] = {}
-        self._by_version: dict[str, list[ReleaseLedger]] = {}
-        self._used: list[ReleaseLedger] = []
-        self._version_shipped: dict[str, float] = {}
         # Releases whose baseline may be any other, whatever has shipped.
         self._watching: set[ReleaseLedger] = set()
-        self._shipped: list[ReleaseLedger] = []
-        self._bare: list[ReleaseLedger] = []
-        self._ever_failed = False
         self._standing: tuple[int, ...] = ()
 
+    def catch_up(self) -> None:
+        """Take in the releases that have come, moved or gone. Every method that needs to does so itself."""
+        for release in self._index.catch_up():
+            self._policies.pop(release, None)
+            self._snapshots.pop(release, None)
+            self._watching.discard(release)
+
     def policy(self, release: ReleaseLedger) -> Policy:
-        if (policy := self._policies.get(release)) is None:
-            policy = self._policies[release] = self.config.policy(*release.key)
-        return policy
+        return self._policies[release]
 
     def revision(self, release: ReleaseLedger) -> int:
         """A number that grows whenever the release's snapshot may have changed."""
@@ -67,27 +84,31 @@ class Lineage:
 
     @property
     def ever_failed(self) -> bool:
-        self._survey()
-        return self._ever_failed
+        self.catch_up()
+        return self._index.ever_failed
+
+    def first_shipped(self, version: str) -> float:
+        """When a version first shipped, in any stage. Infinite if it has not."""
+        self.catch_up()
+        return self._index.first_shipped(version)
 
     def last_shipped(self, release: ReleaseLedger) -> ReleaseLedger | None:
         """The version shipped last before this one: in the same stage if it ran there, else as it shipped."""
         for other in self._shipped_before(release):
             alike = self.product.releases.get((other.key.release, release.key.stage))
             # It may have been marked as shipped in a stage in which it never ran.
-            elsewhere = self._by_version.get(other.key.release, ())
+            elsewhere = self._index.by_version.get(other.key.release, ())
             for candidate in (alike, other, *elsewhere):
-                if candidate is not None and self._is_used(candidate):
+                if candidate is not None and self._policies.is_used(candidate):
                     return candidate
         return None
 
     def _shipped_before(self, release: ReleaseLedger) -> Iterator[ReleaseLedger]:
         """The other versions that shipped before this one, the latest first."""
-        self._survey()
-        own = self._version_shipped.get(release.key.release, math.inf)
-        for other in reversed(self._shipped):
+        own = self.first_shipped(release.key.release)
+        for other in reversed(self._index.shipped):
             # One that began later is a successor, unless it shipped while this one was still in use.
-            begun = min(one.first for one in (other, *self._by_version.get(other.key.release, ())[:1]))
+            begun = min(one.first for one in (other, *self._index.by_version.get(other.key.release, ())[:1]))
             if _shipped_at(other) < own and (begun < release.first or _shipped_at(other) <= release.last):
                 yield other
 
@@ -98,7 +119,7 @@ class Lineage:
 
     def baseline_choice(self, release: ReleaseLedger) -> Choice | None:
         """The pinned version, else the last shipped, else under `require` the older one that serves most."""
-        self._survey()
+        self.catch_up()
         policy, version = self.policy(release), release.key.release
         if policy.compare == "off":
             return None
@@ -111,7 +132,7 @@ class Lineage:
         if policy.compare == "guard" or policy.baseline == version:
             return None
         self._watching.add(release)
-        older = [one for one in self._used if overlap(one, release) and self._is_older(one, release)]
+        older = [one for one in self._index.used if overlap(one, release) and self._is_older(one, release)]
         busiest = self._busiest(release, [one for one in older if self.unit(one) == self.unit(release)])
         return Choice(busiest, "concurrent") if busiest else None
 
@@ -139,7 +160,9 @@ class Lineage:
         return curve_of(counted(release, self.policy(release).exposure_sources), release.first)
 
     def _stage_to_compare(self, release: ReleaseLedger, version: str) -> ReleaseLedger | None:
-        stages = [one for one in self._by_version.get(version, ()) if self.unit(one) == self.unit(release)]
+        stages = [
+            one for one in self._index.by_version.get(version, ()) if self.unit(one) == self.unit(release)
+        ]
         return self._busiest(release, stages)
 
     def _busiest(self, release: ReleaseLedger, others: list[ReleaseLedger]) -> ReleaseLedger | None:
@@ -157,7 +180,7 @@ class Lineage:
 
     def _is_older(self, other: ReleaseLedger, release: ReleaseLedger) -> bool:
         versions = (other.key.release, release.key.release)
-        begun = [self._by_version.get(version, [release])[0].first for version in versions]
+        begun = [self._index.by_version.get(version, [release])[0].first for version in versions]
         return is_older(*versions, head_start=begun[1] - begun[0])
 
     def unit(self, release: ReleaseLedger) -> str:
@@ -184,63 +207,35 @@ class Lineage:
 
     def earlier(self, release: ReleaseLedger) -> list[ReleaseLedger]:
         """The few releases that began just before this one in its stage, oldest first."""
-        self._survey()
-        line = self._by_stage.get(release.key.stage, [])
-        end = bisect_left(line, succession(release), key=succession) if self._is_used(release) else 0
-        return line[max(end - EARLIER, 0) : end]
+        self.catch_up()
+        return self._index.before(release, EARLIER) if self._policies.is_used(release) else []
 
     def affected_by(self, touched: Collection[ReleaseLedger]) -> Collection[ReleaseLedger]:
         """The releases whose assessment may have changed since the last call, heartbeats aside."""
-        self._survey()
-        product, before = self.product, self._standing
+        self.catch_up()
+        product, index, before = self.product, self._index, self._standing
         self._standing = (product.layout, product.decisions.updates, product.lost)
-        if self._standing != before or not set(touched).isdisjoint(self._bare):
+        are_many = len(touched) * (len(self._watching) + EARLIER) > _MOST_PAIRS
+        if self._standing != before or are_many or not set(touched).isdisjoint(index.bare):
             return product.releases.values()
         versions = {one.key.release for one in touched}
-        since = min((_shipped_at(one) for one in self._shipped if one.key.release in versions), default=None)
-        found = (
-            set()
-            if since is None
-            else {one for one in product.releases.values() if _shipped_at(one) >= since}
-        )
+        found = {later for one in touched for later in index.after(one, EARLIER)}
+        since = min(map(index.first_shipped, versions), default=math.inf)
+        if since < math.inf:
+            found.update(one for one in product.releases.values() if _shipped_at(one) >= since)
         found.update(
             one
             for one in self._watching
             if self.policy(one).baseline in versions or any(overlap(one, other) for other in touched)
         )
-        for one in touched:
-            line = self._by_stage.get(one.key.stage, [])
-            if (start := bisect_right(line, succession(one), key=succession)) < len(line):
-                last = line[min(start + EARLIER, len(line)) - 1]
-                found.update(line[start : bisect_right(line, succession(last), key=succession)])
         return found
 
     def strays(self, release: ReleaseLedger) -> list[ReleaseLedger]:
         """Where the failures are that have no release, or none with exposure, and could be this one's."""
-        self._survey()
-        return [one for one in self._bare if one is not release and one.last >= release.first - STRAY_REACH]
-
-    def _is_used(self, release: ReleaseLedger) -> bool:
-        return any(one.scaled_total for one in counted(release, self.policy(release).exposure_sources))
-
-    def _survey(self) -> None:
-        if self._layout == self.product.layout:
-            return
-        self._layout = self.product.layout
-        releases = sorted(self.product.releases.values(), key=lambda one: (succession(one), one.key))
-        self._by_stage, self._by_version = defaultdict(list), defaultdict(list)
-        self._used, self._bare = [], []
-        for one in releases:
-            if one.key[1:] != NO_RELEASE and self._is_used(one):
-                self._by_stage[one.key.stage].append(one)
-                self._by_version[one.key.release].append(one)
-                self._used.append(one)
-            elif one.failures and one.fact("state") != "retired":
-                self._bare.append(one)
-        self._shipped = sorted((one for one in releases if one.shipped is not None), key=_shipped_at)
-        self._version_shipped = {one.key.release: _shipped_at(one) for one in reversed(self._shipped)}
-        self._watching.intersection_update(releases)
-        self._ever_failed = any(one.failures for one in releases)
+        self.catch_up()
+        return [
+            one for one in self._index.bare if one is not release and one.last >= release.first - STRAY_REACH
+        ]
 
 
 def _shipped_at(release: ReleaseLedger) -> float:

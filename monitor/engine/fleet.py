@@ -118,6 +118,7 @@ class Fleet:
                 self._unloader.forget(entry)
             elif release.key[1:] != NO_RELEASE:
                 self.cache.add(CacheEntry(state, release))
+        state.catch_up(product.name for product in products)
         self.backlog.note_fold(state, len(events), products, releases)
         if not isinstance(events, Columns):
             self._record_actions(state, events)
@@ -193,7 +194,6 @@ class Fleet:
     def get_many(self, keys: Sequence[ReleaseKey]) -> list[CacheEntry]:
         """As `get`. Opening a hundred releases together costs far less than one after another."""
         self._unloader.close_surplus(self._states.values())
-        # Each borrowing makes the product's lineage sort its releases again, so all of it comes first.
         borrowed = [(state, key) for key in keys if key not in self.entries and (state := self._borrow(key))]
         releases = [(state, state.ledger.products[key.product].releases[key[1:]]) for state, key in borrowed]
         for state, release in releases:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
@@ -10,7 +9,7 @@ from monitor.assessment.estimates.estimate import blank
 from monitor.assessment.lineage import Lineage
 from monitor.assessment.result import Estimates
 from monitor.engine.history import History
-from monitor.engine.relatives import shipping_times, unloaded_relatives
+from monitor.engine.relatives import unloaded_relatives
 from monitor.engine.stored_result import StoredResult
 from monitor.engine.watermark import Watermark
 from monitor.events.release_key import ReleaseKey
@@ -59,7 +58,6 @@ class PartitionState:
         self._first_estimates: dict[int, Estimates] = {}
         self._lineages: dict[str, Lineage] = {}
         self._relatives: dict[ReleaseLedger, _Relatives] = {}
-        self._shipping_times: dict[str, tuple[int, dict[str, float]]] = {}
 
     def lineage(self, product: str) -> Lineage:
         """How a product's releases in memory stand to each other."""
@@ -80,6 +78,15 @@ class PartitionState:
             self._first_estimates[id(policy)] = blank(policy, "The models are still being fitted.")
         return self._first_estimates[id(policy)]
 
+    def catch_up(self, products: Iterable[str]) -> None:
+        """Keep lineages up to date batch by batch, so that no reader sorts a whole product in one step."""
+        for product in products:
+            try:
+                self.lineage(product).catch_up()
+            except Exception:
+                # Each release then meets the exception for itself, and reports it.
+                self.forget_lineage(product)
+
     def forget_lineage(self, product: str) -> None:
         """Drop what has been worked out for a product, since it is stale or was left half done."""
         self._lineages.pop(product, None)
@@ -89,7 +96,7 @@ class PartitionState:
         archive, product = self.ledger.archive, self.ledger.products[release.key.product]
         if not archive.counts[product.name]:
             return
-        shipped_at = self._shipped_at(release)
+        shipped_at = self.lineage(product.name).first_shipped(release.key.release)
         # Its latest event matters only up to the last shipping, so a busy release does not search each time.
         life = (release.first, min(release.last, archive.last_shipping))
         basis = (archive.versions[product.name], life, shipped_at, release.fact("unit"))
@@ -99,14 +106,6 @@ class PartitionState:
         for version in versions:
             self.ledger.borrow(product, version)
         self._relatives[release] = _Relatives(basis, versions)
-
-    def _shipped_at(self, release: ReleaseLedger) -> float:
-        product = self.ledger.products[release.key.product]
-        layout, times = self._shipping_times.get(product.name, (-1, {}))
-        if layout != product.layout:
-            times = shipping_times(product)
-            self._shipping_times[product.name] = product.layout, times
-        return times.get(release.key.release, math.inf)
 
     def keep_only(self, judged: Iterable[ReleaseLedger]) -> None:
         """Give back every borrowed release that is not in `judged`, and not needed to judge those."""
@@ -118,5 +117,4 @@ class PartitionState:
                 relatives[release] = known
                 wanted.update((release.key.product, version) for version in known.versions)
         self._relatives = relatives
-        for release in self.ledger.give_back(wanted):
-            self.forget_lineage(release.key.product)
+        self.catch_up({release.key.product for release in self.ledger.give_back(wanted)})

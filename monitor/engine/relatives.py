@@ -11,7 +11,6 @@ from monitor.assessment.baseline import succession
 from monitor.assessment.lineage import EARLIER
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.archive import Archive
-from monitor.ledger.product import ProductLedger
 from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.snapshot import STRAY_REACH
 from monitor.policy import Config, Policy
@@ -46,16 +45,6 @@ def unloaded_relatives(
     if policy.compare == "require":
         found.update(archive.still_running(product, release.first, begun_by=release.first + _TOGETHER))
     return frozenset(key.release for key in found)
-
-
-def shipping_times(product: ProductLedger) -> dict[str, float]:
-    """When each version in memory first shipped, in any stage."""
-    times: dict[str, float] = {}
-    for release in product.releases.values():
-        if release.shipped is not None:
-            version = release.key.release
-            times[version] = min(release.shipped, times.get(version, math.inf))
-    return times
 
 
 def _last_shipped(archive: Archive, release: ReleaseLedger, shipped_at: float, unit: str) -> list[ReleaseKey]:

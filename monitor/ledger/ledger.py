@@ -98,7 +98,7 @@ class Ledger:
             if is_notable is None:
                 left += table.events_of(group, part)
             elif is_notable:
-                product.layout += 1
+                product.note_move((version, stage))
         for name, stage, source, start, end in columns.heard():
             self.products[name].hear(source, stage, start, end)
         return left
@@ -123,11 +123,11 @@ class Ledger:
             return
         if event.type == "release":
             release.add_facts(event)
-            product.layout += 1
+            product.note_move(name)
         elif event.type == "restore":
             release.restore(event)
         elif release.add(event):
-            product.layout += 1
+            product.note_move(name)
 
     def _touch(
         self, product: ProductLedger, name: tuple[str, str], touched: _Touched
@@ -169,7 +169,7 @@ class Ledger:
             return None
         if name != NO_RELEASE:
             self.resident += 1
-        product.layout += 1
+        product.note_move(name)
         release = product.releases[name] = ReleaseLedger(product.key(*name), self._forever)
         return release
 
@@ -212,7 +212,7 @@ class Ledger:
                 release = product.releases[key[1:]] = self._from_archive(key)
                 release.ids = SeenIds()
                 self.borrowed.add(release)
-                product.layout += 1
+                product.note_move(key[1:])
 
     def give_back(self, wanted: Container[tuple[str, str]]) -> list[ReleaseLedger]:
         """Take the borrowed releases out of memory, unless their (product, version) is `wanted`."""
@@ -223,7 +223,7 @@ class Ledger:
             self.borrowed.remove(release)
             product = self.products[release.key.product]
             del product.releases[release.key[1:]]
-            product.layout += 1
+            product.note_move(release.key[1:])
         return unwanted
 
     def whole(self, key: ReleaseKey) -> ReleaseLedger | None:

@@ -24,10 +24,12 @@ EXPORT = "relmon-export"
 EXPORTED_ID = "export-"
 # With no source these come from a person or a pipeline, which says nothing of any feed.
 _BY_HAND = frozenset(("triage", "release", "change", "restore"))
+# One batch of events makes fewer.
+_KEPT_MOVES = 10_000
 
 
 class ProductLedger:
-    """`layout` grows when a release appears, first fails, is first used, starts earlier or changes state.
+    """`layout` grows when a release comes or goes, first fails or is used, starts earlier or changes state.
 
     `feeds` is by source and stage; a stage of None stands for all.
     """
@@ -42,6 +44,7 @@ class ProductLedger:
         self.recorded_namesakes: tuple[str, ...] = ()
         self.lost = 0
         self.layout = 0
+        self._moved: list[tuple[str, str]] = []
         self._alike = {} if namesakes is None else namesakes.add(name, self)
         self._changed_feeds: set[tuple[str, str | None]] = set()
         self._alerts_changed = False
@@ -49,6 +52,18 @@ class ProductLedger:
 
     def key(self, release: str, stage: str) -> ReleaseKey:
         return ReleaseKey(self.name, release, stage)
+
+    def note_move(self, name: tuple[str, str]) -> None:
+        """The release of this version and stage has changed the `layout`."""
+        self.layout += 1
+        self._moved.append(name)
+        if len(self._moved) >= 2 * _KEPT_MOVES:
+            del self._moved[:-_KEPT_MOVES]
+
+    def moved_since(self, layout: int) -> list[tuple[str, str]] | None:
+        """The releases that have changed the `layout` since it had this value. None if that is forgotten."""
+        start = len(self._moved) - (self.layout - layout)
+        return self._moved[start:] if start >= 0 else None
 
     def join(self, namesakes: Namesakes[ProductLedger]) -> None:
         """Look for namesakes there from now on, and be found there."""

@@ -93,6 +93,8 @@ def test_a_worker_whose_acls_do_not_allow_the_topic_says_so_and_goes_on(guarded,
             group.produce(events := steady(10, 100))
             comes_to(worker := group.worker().start(), events)
             assert worker.get("/healthz").status == 200
+            # With its results current in the checkpoint, nothing will change after the restart.
+            eventually(lambda worker=worker: worker.releases()[0]["estimates_current"])
             assert worker.stop() == 0
             assert f"going on without the topic {group.assessments}" in worker.log
         allow(guarded, read_only.assessments, "ANONYMOUS", "all")
