@@ -72,6 +72,8 @@ class Publisher:
         self._changed = dict.fromkeys(table.keys_in(partition))
 
     def load(self, key: ReleaseKey) -> StoredResult | None:
+        # A result that comes from the checkpoint instead, as when the topic is new, has yet to be published.
+        self._changed[key] = None
         # Anyone with the right to write may have put something else there.
         with suppress(ValueError, KeyError, TypeError, AttributeError):
             value = orjson.loads(self._table.json_of(key) or b"")
@@ -144,10 +146,8 @@ class Publisher:
             if self._published.pop(key, None) or key in self._table.data:
                 self._table.delete(key)
         else:
-            if entry.verdict == "ready" or not entry.decided:
+            if entry.verdict == "ready" or entry.may_turn:
                 fleet.refresh(entry)
-            else:
-                fleet.refresh_in_turn(entry)
             shown = fleet.latest_assessment(entry)
             stored, revision = entry.dump(fleet.cache.made_by), entry.decided_revision
             self._table.put_json(key, records.encode_value(shown, revision, fleet.clock(), stored))
