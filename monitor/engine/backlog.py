@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
+from operator import attrgetter
 
+from monitor.assessment.baseline import succession
 from monitor.engine.cache import AssessmentCache
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.partition import PartitionState
@@ -22,8 +24,9 @@ _SHORTEST_LULL, _LONGEST_LULL = 0.2, 3.0
 _GAP_MEMORY = 10.0
 # While events stream in, releases that are not ready take turns within this share of the time. Their new
 # exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
-_ROUTINE_SHARE, _ROUTINE_BURST = 0.15, 0.1
+_ROUTINE_SHARE, _ROUTINE_BURST = 0.12, 0.1
 _LONGEST_WAIT = 30.0
+_RUN = 20
 _SWEEP_EVERY = 1.0
 _READY_SWEPT_AT_ONCE, _OTHERS_SWEPT_AT_ONCE = 500, 100
 
@@ -148,10 +151,10 @@ class Backlog:
         """The entries to decide again, the most pressing first: a stale "ready" is the worst there is."""
         now = self._clock()
         due = (entry for entry in self._settling if entry.due <= now and entry not in self._touched)
-        decided = dict.fromkeys(entry for entry in (*self._touched, *due, *self._affected) if entry.decided)
+        suspects = dict.fromkeys((*self._touched, *due, *self._affected))
         # These show nothing wrong meanwhile, and can be far too many to sort in every round.
-        never_decided = [entry for entry in (*self._touched, *self._affected) if not entry.decided]
-        return sorted(decided, key=_urgency) + never_decided
+        never_decided = [entry for entry in suspects if not entry.decided]
+        return _by_urgency([entry for entry in suspects if entry.decided]) + never_decided
 
     @property
     def touched(self) -> Collection[CacheEntry]:
@@ -196,9 +199,23 @@ def _waits_for_reader(entry: CacheEntry) -> bool:
     return not entry.decided and entry.release.fact("state") == "retired"
 
 
-def _urgency(entry: CacheEntry) -> tuple[bool, bool, float]:
-    """Less is more pressing."""
-    return not entry.may_turn, entry.verdict != "ready", entry.decided_at
+def _by_urgency(entries: list[CacheEntry]) -> list[CacheEntry]:
+    """Those that may turn, then the ready, then the rest by product, with the longest wait first.
+
+    A product's releases read each other's snapshots, so in order of succession they share that work.
+    """
+    pressing = [entry for entry in entries if entry.verdict == "ready" or entry.may_turn]
+    pressing.sort(key=lambda entry: (not entry.may_turn, entry.verdict != "ready", entry.decided_at))
+    by_product: dict[str, list[CacheEntry]] = defaultdict(list)
+    for entry in sorted(set(entries).difference(pressing), key=attrgetter("decided_at")):
+        by_product[entry.release.key.product].append(entry)
+    return pressing + [entry for alike in by_product.values() for entry in _in_runs(alike)]
+
+
+def _in_runs(entries: list[CacheEntry]) -> Iterator[CacheEntry]:
+    """`entries` keep their order from run to run, so that in a large product every release has its turn."""
+    for start in range(0, len(entries), _RUN):
+        yield from sorted(entries[start : start + _RUN], key=lambda entry: succession(entry.release))
 
 
 def _set_membership(group: set[CacheEntry], entry: CacheEntry, belongs: bool) -> None:

@@ -9,6 +9,7 @@ from monitor.assessment.compose import compose, overview
 from monitor.assessment.estimates.estimate import Starts
 from monitor.assessment.lineage import Lineage
 from monitor.assessment.result import Advice, Assessment, Decision, Estimates, Overview, Verdict
+from monitor.assessment.verdict.conditions import lowest_blocking
 from monitor.assessment.verdict.decide import decide
 from monitor.engine import dependencies
 from monitor.engine.partition import PartitionState
@@ -46,6 +47,7 @@ class CacheEntry:
         "_growth_is_met",
         "_overview",
         "_severities",
+        "_turn",
         "_verdict_basis",
         "_with_strays",
         "advice",
@@ -124,14 +126,21 @@ class CacheEntry:
 
         That is triage, a new state, a blocking fault, or any new fault once the growth criterion is met.
         """
+        product = self.state.ledger.products[self.release.key.product]
+        # The backlog asks many times a second, and these three cover all that the answer rests on.
+        signs = (product.layout, product.decisions.updates, self.release.faults.alarms)
+        if self._turn is None or self._turn[0] != signs:
+            self._turn = signs, self._has_pressing_news()
+        return self._turn[1]
+
+    def _has_pressing_news(self) -> bool:
         if not self.decided or self._actions != self._present_actions():
             return True
         if not self.alarmed:
             return False
         if self.verdict == "ready" or self._growth_is_met:
             return True
-        blocking = self.state.config.policy(*self.key).blocking
-        lowest = min((RANK[severity] for severity in blocking), default=len(RANK))
+        lowest = lowest_blocking(self.state.config.policy(*self.key))
         return self._severities[lowest:] != self._present_severities()[lowest:]
 
     def _present_actions(self) -> tuple[int, str | None]:
@@ -146,6 +155,7 @@ class CacheEntry:
         """Remember as much of the ledger as it takes to tell how pressing the next decision is."""
         self._alarms, self._failures = self.release.faults.alarms, self.release.failures
         self._actions, self._severities = self._present_actions(), self._present_severities()
+        self._turn: tuple[tuple[int, int, int], bool] | None = None
         self.decided_revision = self.release.revision + self._actions[0]
 
     def decision_is_current(self, now: float) -> bool:

@@ -9,6 +9,8 @@ from contextlib import nullcontext
 
 from monitor.assessment.compose import doubted, overview
 from monitor.assessment.result import Assessment, Overview
+from monitor.assessment.verdict.too_young import why_too_young
+from monitor.assessment.words import sentence
 from monitor.engine.backlog import Backlog
 from monitor.engine.cache import AssessmentCache
 from monitor.engine.cache_entry import CacheEntry
@@ -16,6 +18,7 @@ from monitor.engine.history import History
 from monitor.engine.partition import PartitionState
 from monitor.engine.recorder import Recorder
 from monitor.engine.relatives import new_archive
+from monitor.engine.unjudged import pending
 from monitor.engine.unloader import Unloader
 from monitor.engine.watermark import Watermark
 from monitor.events import Event
@@ -254,3 +257,18 @@ class Fleet:
             return overview(self.assessment(entry))
         self.refresh(entry)
         return entry.overview()
+
+    def early_overview(self, entry: CacheEntry) -> Overview | None:
+        """The verdict and totals of an entry that has never been decided, if they take no calculation."""
+        try:
+            reason = why_too_young(entry.lineage, entry.release)
+        except Exception:
+            # Its decision will meet the exception too, and report it.
+            entry.state.forget_lineage(entry.key.product)
+            return None
+        if reason is None:
+            return None
+        shown = pending(entry.release, self.config.policy(*entry.key))
+        if doubt := self.why_incomplete(entry.partition):
+            return shown | {"reason": sentence(doubt)}
+        return shown | {"verdict": "not_ready", "reason": reason}

@@ -6,6 +6,8 @@ from collections.abc import AsyncIterator, Iterable
 from typing import TypeVar
 
 SLICE = 0.02
+# A request takes about this many turns of the event loop, so after a long step it gets them all.
+_MOST_TURNS = 10
 _Item = TypeVar("_Item")
 
 
@@ -20,8 +22,9 @@ async def in_slices(items: Iterable[_Item], seconds: float = SLICE) -> AsyncIter
     pause_at = time.monotonic() + seconds
     for item in items:
         yield item
-        if time.monotonic() > pause_at:
-            await asyncio.sleep(0)
+        if (overrun := time.monotonic() - pause_at) > 0:
+            for _ in range(min(1 + int(overrun / SLICE), _MOST_TURNS)):
+                await asyncio.sleep(0)
             pause_at = time.monotonic() + seconds
 
 

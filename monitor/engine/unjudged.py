@@ -58,7 +58,7 @@ def _pending_overview() -> Overview:
         "verdict": "unknown",
         "advice": "wait",
         "reason": reason,
-        "mtbf": empty["mtbf"] | {"reason": reason},
+        "mtbf": empty["mtbf"] | {"reason": "It is still being worked out."},
     }
 
 

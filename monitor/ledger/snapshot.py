@@ -53,15 +53,20 @@ class Snapshot:
         left_out = self.exposure.total - exposure.total
         return replace(self, exposure=exposure, timing=timing, silences=silences, left_out=left_out)
 
-    @cached_property
+    @property
     def heard(self) -> Snapshot:
         """The same, without the buckets of failures that fell in its silences, and so have no exposure."""
+        return self._without_silent_failures or self
+
+    @cached_property
+    def _without_silent_failures(self) -> Snapshot | None:
+        """None if it has none: a snapshot that referred to itself would wait for the garbage collector."""
         if not self.silences:
-            return self
+            return None
         rows, (starts, ends) = self.faults.rows, spans_of(self.silences).T
         span = (np.searchsorted(starts, rows[:, LAST]) - 1).clip(min=0)
         silent = (rows[:, FIRST] > starts[span]) & (rows[:, LAST] <= ends[span])
-        return replace(self, faults=replace(self.faults, rows=rows[~silent])) if silent.any() else self
+        return replace(self, faults=replace(self.faults, rows=rows[~silent])) if silent.any() else None
 
     def pace(self, seconds: float) -> float:
         """Exposure per second, over so many seconds up to the latest report."""

@@ -7,10 +7,8 @@ Here a release's samples of each metric are rendered once, and a scrape only joi
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
-from itertools import chain
-from operator import itemgetter
 from typing import Any
 
 from monitor.publish.metric_names import Metric
@@ -33,17 +31,15 @@ def samples(metrics: Sequence[Metric], document: Mapping[str, Any], labels: str)
     return tuple([_lines(metric, document, labels).encode() for metric in metrics])
 
 
-def families(metrics: Sequence[Metric], releases: Sequence[tuple[bytes, ...]]) -> Iterator[list[bytes]]:
-    """The pieces of each whole metric that has any sample, from the `samples` of many releases."""
-    for index, metric in enumerate(metrics):
-        if lines := list(filter(None, map(itemgetter(index), releases))):
-            head = f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {metric.type}".encode()
-            yield [head, *lines, b"\n"]
+def head(metric: Metric) -> bytes:
+    """What comes before a metric's `samples`."""
+    return f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {metric.type}".encode()
 
 
 def unlabelled(metrics: Sequence[Metric], document: Mapping[str, Any]) -> bytes:
     """Whole metrics that belong to no release."""
-    text = b"".join(chain.from_iterable(families(metrics, [samples(metrics, document, "")])))
+    found = zip(metrics, samples(metrics, document, ""), strict=True)
+    text = b"".join(head(metric) + lines + b"\n" for metric, lines in found if lines)
     return text.replace(b"{,", b"{").replace(b"{}", b"")
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import asyncio
+import heapq
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from importlib.metadata import version
-from itertools import chain
+from itertools import chain, islice
+from operator import attrgetter
 from weakref import WeakKeyDictionary
 
 from aiohttp import web
@@ -16,21 +17,21 @@ from prometheus_client import generate_latest
 from monitor.engine.cache_entry import CacheEntry
 from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import SLICE, in_slices, run_in_slices
-from monitor.publish.exposition import CONTENT_TYPE, families, unlabelled
-from monitor.publish.metric_names import STANDING, WORKER
-from monitor.server.metric_rows import DETAILS, FIGURES, FITTED, TOTALS, Lines, MetricRow
+from monitor.publish.exposition import CONTENT_TYPE, unlabelled
+from monitor.publish.metric_names import WORKER
+from monitor.server.metric_rows import MetricRow, MetricRows
 from monitor.server.site import SITE
 
 routes = web.RouteTableDef()
 _VERSION = version("relmon")
-# How long a scrape spends on stale verdicts.
-_PATIENCE = 0.25
+# How long a scrape spends on stale verdicts. While events stream into a large fleet, some are always stale.
+_PATIENCE, _PATIENCE_IN_STREAM = 0.25, 0.03
 _FEW = 20
 # A detailed release keeps its place against one this much more recent, or busy ones would keep swapping.
 _HEAD_START = 600.0
 # Other work gets a turn between two parts, so a scrape is sent in few of them.
-_PART_PIECES = 40_000
-_ROWS: WeakKeyDictionary[Fleet, dict[CacheEntry, MetricRow]] = WeakKeyDictionary()
+_PART_BYTES = 2**22
+_ROWS: WeakKeyDictionary[Fleet, MetricRows] = WeakKeyDictionary()
 
 
 @routes.get("/metrics")
@@ -51,59 +52,79 @@ async def scrape(fleet: Fleet) -> AsyncIterator[bytes]:
     """The fleet's metrics, a few megabytes at a time."""
     found = _Scrape(fleet)
     await found.catch_up()
-    texts = found.texts()
-    while part := await asyncio.to_thread(_next_part, texts):
-        yield part
-
-
-def _next_part(texts: Iterator[list[bytes]]) -> bytes:
     pieces: list[bytes] = []
-    while len(pieces) < _PART_PIECES and (text := next(texts, None)):
-        pieces += text
-    return b"".join(pieces)
+    size = 0
+    for family in found.families():
+        pieces += family
+        size += sum(map(len, family))
+        if size >= _PART_BYTES:
+            yield b"".join(pieces)
+            pieces, size = [], 0
+    yield b"".join(pieces)
 
 
 class _Scrape:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
         limits = fleet.config.metrics
-        resident = [one for one in fleet.entries.values() if not one.unloaded]
+        borrowed = {release for number in fleet.partitions for release in fleet.ledger(number).borrowed}
+        resident = [one for one in fleet.entries.values() if one.release not in borrowed]
         self._unloaded = sum(fleet.ledger(number).archive.counts.total() for number in fleet.partitions)
         self._held = len(resident) + self._unloaded
         kept = [one for one in resident if one.release.fact("state") != "retired"]
         since = fleet.clock() - limits.retire_after
-        active = sorted(
-            (one for one in kept if one.release.arrived >= since), key=lambda one: -one.release.arrived
-        )
+        active = [one for one in kept if one.release.arrived >= since]
+        active.sort(key=attrgetter("release.arrived"), reverse=True)
         self._active, self._chosen = len(active), dict.fromkeys(active[: limits.max_releases])
         self._newest = _newest(kept)
 
-        self._rows = rows = _ROWS.setdefault(fleet, {})
-        for gone in rows.keys() - self._chosen:
-            del rows[gone]
-        before = {entry for entry, row in rows.items() if row.detailed}
-        ranked = sorted(self._chosen, key=lambda one: -one.release.arrived - _HEAD_START * (one in before))
-        self._detailed = set(ranked[: limits.max_detailed])
+        self._rows = rows = _ROWS.setdefault(fleet, MetricRows())
+        before = {entry for entry, row in rows.items() if row.detailed and entry in self._chosen}
+        contenders = dict.fromkeys([*islice(self._chosen, limits.max_detailed), *before])
+        self._detailed = set(
+            heapq.nlargest(
+                limits.max_detailed,
+                contenders,
+                key=lambda one: one.release.arrived + (_HEAD_START if one in before else 0.0),
+            )
+        )
 
     async def catch_up(self) -> None:
         """Decide stale releases for a while, the most pressing first, and render all that have changed."""
-        fleet = self._fleet
+        fleet, rows, detailed = self._fleet, self._rows, self._detailed
         await run_in_slices(fleet.backlog.survey())
         stale = [entry for entry in fleet.backlog.stale() if entry in self._chosen]
-        refresh = fleet.refresh_in_turn if len(stale) > _FEW else fleet.refresh
-        deadline = time.monotonic() + _PATIENCE
+        are_many = len(stale) > _FEW
+        refresh = fleet.refresh_in_turn if are_many else fleet.refresh
+        deadline = time.monotonic() + (
+            _PATIENCE_IN_STREAM if are_many and fleet.backlog.is_streaming else _PATIENCE
+        )
         async for entry in in_slices(stale):
             if time.monotonic() > deadline:
                 break
             refresh(entry)
-        rows, detailed = self._rows, self._detailed
+        incomplete = self._incomplete()
         changed = [
-            one for one in self._chosen if one not in rows or not rows[one].is_current(one in detailed)
+            entry
+            for entry in self._chosen
+            if entry not in rows
+            or not rows[entry].is_current(entry in detailed, entry.state.number in incomplete)
         ]
         async for entry in in_slices(changed):
             if entry.decided and fleet.cache.holds(entry):
                 self._render(entry)
+        async for entry in in_slices(rows.keys() - self._chosen):
+            if entry in rows:
+                rows.remove(entry)
         self._follow_totals()
+
+    def _incomplete(self) -> set[int]:
+        return {number for number in self._fleet.partitions if self._fleet.why_incomplete(number)}
+
+    def _render(self, entry: CacheEntry) -> MetricRow:
+        row = self._rows.render(entry, entry in self._detailed)
+        row.follow_standing(bool(self._fleet.why_incomplete(entry.partition)), entry in self._newest)
+        return row
 
     def _follow_totals(self) -> None:
         """Of releases that wait for their turn. A "ready" is only shown with the totals that it rests on."""
@@ -112,33 +133,28 @@ class _Scrape:
                 if (row := self._rows.get(entry)) is not None and row.verdict != "ready":
                     row.follow_totals()
 
-    def texts(self) -> Iterator[list[bytes]]:
-        """Each metric's text, the verdicts first. All are of this moment, so a thread may go through them."""
-        rows, standings = self._standings()
-        detailed = [row for row in rows if row.detailed]
-        return chain(
-            families(STANDING, standings),
-            families(TOTALS, [row.totals for row in rows]),
-            families(FIGURES, [row.figures for row in rows]),
-            families(DETAILS, [row.details for row in detailed]),
-            families(FITTED, [row.fitted for row in detailed]),
-            [[self._of_worker(len(rows), len(detailed))]],
-        )
+    def families(self) -> Iterator[list[bytes]]:
+        """The pieces of each metric, the verdicts first. All are of this moment, whenever they are read."""
+        self._follow_standings()
+        detailed = sum(entry in self._rows for entry in self._detailed)
+        return chain(self._rows.families(), [[self._of_worker(len(self._rows), detailed)]])
 
-    def _standings(self) -> tuple[list[MetricRow], list[Lines]]:
+    def _follow_standings(self) -> None:
         fleet, deadline = self._fleet, time.monotonic() + SLICE
-        incomplete = {number for number in fleet.partitions if fleet.why_incomplete(number)}
-        rows, standings = [], []
-        for entry in self._chosen:
-            if (row := self._rows.get(entry)) is None or not fleet.cache.holds(entry):
+        incomplete = self._incomplete()
+        # Another scrape may have rendered releases that this one did not choose.
+        for entry in self._rows.keys() - self._chosen:
+            self._rows.remove(entry)
+        for entry, row in list(self._rows.items()):
+            if not fleet.cache.holds(entry):
+                self._rows.remove(entry)
                 continue
             outdated = row.verdict == "ready" and not entry.may_stay_ready(fleet.clock())
             if outdated and time.monotonic() < deadline:
                 fleet.refresh(entry)
-                row, outdated = self._render(entry), False
-            rows.append(row)
-            standings.append(row.standing(outdated or entry.partition in incomplete, entry in self._newest))
-        return rows, standings
+                self._render(entry)
+                outdated = False
+            row.follow_standing(outdated or entry.state.number in incomplete, entry in self._newest)
 
     def _of_worker(self, exported: int, detailed: int) -> bytes:
         fleet = self._fleet
@@ -158,16 +174,9 @@ class _Scrape:
         }
         return unlabelled(WORKER, figures)
 
-    def _render(self, entry: CacheEntry) -> MetricRow:
-        if (row := self._rows.get(entry)) is None:
-            row = self._rows[entry] = MetricRow(entry)
-        row.follow(entry in self._detailed)
-        return row
-
 
 def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:
     """The last to begin in each product and stage. One that is only announced has not begun."""
-
     newest: dict[tuple[str, str], tuple[tuple[bool, float, str], CacheEntry]] = {}
     for entry in entries:
         release = entry.release

@@ -17,6 +17,7 @@ from monitor.assessment.result import Overview
 from monitor.assessment.verdict.decide import conditions_of
 from monitor.assessment.verdict.fault_list import list_faults
 from monitor.engine.cache_entry import CacheEntry
+from monitor.engine.fleet import Fleet
 from monitor.engine.time_slices import in_slices
 from monitor.engine.unjudged import pending
 from monitor.events.release_key import ReleaseKey
@@ -29,8 +30,8 @@ PATH = "/api/v1/releases"
 VIEWS = ("full", "summary", "detail", "faults")
 _NAMES = ("product", "release", "stage")
 _SWITCHES = ("unloaded", "wait")
-# With `wait=false`, a summary spends this long on releases that have never been decided.
-_FIRST_VERDICTS = 0.5
+# After this long, a summary decides a new release only where its verdict takes that, for a reader who waits.
+_FIRST_DECISIONS = 0.25
 # A reader of a few releases waits this long for their fits; the verdict never depends on them.
 _FEW, _PATIENCE = 8, 1.0
 _OPENED_AT_ONCE = 100
@@ -94,16 +95,24 @@ async def _own(site: Site, query: Mapping[str, str]) -> list[bytes]:
         keys = [key for key in keys if key in fleet.entries and not fleet.entries[key].unloaded]
     if view in ("full", "detail"):
         await _await_fits(site, keys)
-    is_hurried = view == "summary" and query.get("wait") == "false"
-    lines, deadline = [], time.monotonic() + _FIRST_VERDICTS if is_hurried else math.inf
+    lines, deadline = [], time.monotonic() + _FIRST_DECISIONS if view == "summary" else math.inf
     async for number, key in in_slices(enumerate(keys)):
         if number % _OPENED_AT_ONCE == 0:
             fleet.get_many(keys[number : number + _OPENED_AT_ONCE])
-        if (entry := fleet.entries.get(key)) and not entry.decided and time.monotonic() > deadline:
-            lines.append(orjson.dumps(pending(entry.release, fleet.config.policy(*key))))
-        elif (shown := await _view(site, key, view)) is not None:
+        early = _early(fleet, key, query.get("wait") != "false") if time.monotonic() > deadline else None
+        if shown := early or await _view(site, key, view):
             lines.append(orjson.dumps(shown))
     return lines
+
+
+def _early(fleet: Fleet, key: ReleaseKey, waits: bool) -> Overview | None:
+    """What to show of a release that has never been decided, in place of deciding it now."""
+    entry = fleet.entries.get(key)
+    if entry is None or entry.decided:
+        return None
+    return fleet.early_overview(entry) or (
+        None if waits else pending(entry.release, fleet.config.policy(*key))
+    )
 
 
 async def _view(site: Site, key: ReleaseKey, view: str) -> Mapping[str, Any] | None:

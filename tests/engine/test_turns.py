@@ -1,6 +1,7 @@
 """In a busy fleet, releases take turns at being decided. What can turn a verdict at once never waits."""
 
 import json
+import random
 from types import SimpleNamespace
 
 import pytest
@@ -102,12 +103,49 @@ def test_a_release_that_awaits_its_first_verdict_is_unknown_with_its_true_totals
     ("query", "verdict"), [({"wait": "false"}, "unknown"), ({"wait": "true"}, "ready"), ({}, "ready")]
 )
 async def test_only_a_reader_who_asks_for_it_does_not_wait_for_first_verdicts(query, verdict, monkeypatch):
-    monkeypatch.setattr(releases, "_FIRST_VERDICTS", -1)
+    monkeypatch.setattr(releases, "_FIRST_DECISIONS", -1)
     live = Live([one | {"release": "old"} for one in READY])
     live.all()
     live.send([*READY, failure(9, "b", severity="critical", release="old")])
     lines = await releases._own(SimpleNamespace(fleet=live.fleet), query | {"view": "summary"})
     assert [json.loads(line)["verdict"] for line in lines] == [verdict, "not_ready"]
+
+
+def test_an_early_verdict_is_the_one_that_the_decision_gives():
+    rng, answered = random.Random(0), 0
+    policies = [
+        {},
+        {},
+        {},
+        {"compare": "require"},
+        {"max_failure_rate": 1e-4},
+        {"required_sources": ["logs"]},
+    ]
+    extras = [
+        failure(9, "b", severity="critical"),
+        failure(9, "a", count=900),
+        triage(9, "a", "invalid"),
+        triage(9, "a", "open", severity="critical"),
+        event("release", -9, release="0.9", state="shipped"),
+        exposure(-60, 300, 9000, release="0.9"),
+    ]
+    for _ in range(150):
+        events = [*steady(rng.choice([0, 3, 17, 19, 40]), 100), failure(1, "a")]
+        live = Live([*events, *(one for one in extras if rng.random() < 0.25)], **rng.choice(policies))
+        (entry,) = live.fleet.find(release="1.0")
+        if early := live.fleet.early_overview(entry):
+            answered += 1
+            decided = live.fleet.overview(entry)
+            assert {name for name in early | decided if early[name] != decided[name]} <= {"reason", "mtbf"}
+    assert answered >= 10
+
+
+def test_an_early_verdict_is_unknown_while_the_input_is_incomplete():
+    live = Live(YOUNG)
+    (entry,) = live.fleet.find()
+    assert "takes at least 1,800 units to show" in live.fleet.early_overview(entry)["reason"]
+    live.fleet.watermark(0).block("the disk is full")
+    assert live.fleet.early_overview(entry)["verdict"] == "unknown"
 
 
 def test_in_a_flood_first_verdicts_take_turns_too():

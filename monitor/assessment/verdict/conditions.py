@@ -32,6 +32,11 @@ def outcome_of(rule: Rule, history: History, goal: Goal) -> Outcome:
         return Outcome(None, f"It could not be worked out for this history ({error!r}).")
 
 
+def lowest_blocking(policy: Policy) -> int:
+    """The rank of the lowest severity that blocks a release, or a rank that no fault has."""
+    return min((RANK[severity] for severity in policy.blocking), default=len(RANK))
+
+
 @dataclass(frozen=True)
 class Conditions:
     """`cut` is the time up to which exposure counts.
@@ -163,8 +168,7 @@ class Conditions:
 
     @cached_property
     def blocking(self) -> Mask:
-        lowest = min((RANK[severity] for severity in self.policy.blocking), default=len(RANK))
-        return self.open & (self.snapshot.faults.severity >= lowest)
+        return self.open & (self.snapshot.faults.severity >= lowest_blocking(self.policy))
 
     @cached_property
     def required(self) -> dict[str, Outcome]:

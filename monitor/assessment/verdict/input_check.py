@@ -13,7 +13,7 @@ from monitor.ledger.release import ReleaseLedger
 from monitor.ledger.silences import exposure_sources, has_only_polls
 from monitor.ledger.snapshot import counted as counted_series
 
-__all__ = ["check_input", "check_strays", "input_basis", "quiet_sources", "stray_basis"]
+__all__ = ["check_input", "check_strays", "feed_doubt", "input_basis", "quiet_sources", "stray_basis"]
 
 _FAILURES_LINE = (
     """failures = 'sum by (service, version) (increase(http_requests_total{code=~"5.."}[$window]))'"""
@@ -32,17 +32,18 @@ def check_input(
         return "not_ready", input_result(False, reason)
     if conditions.snapshot.exposure.total == 0 and not conditions.snapshot.silences:
         return "unknown", input_result(False, _no_exposure(lineage, release))
-    if (
-        doubt := _quiet_feed(lineage, release)
-        or _no_failure_feed(lineage, release)
-        or _sampled(lineage, release)
-    ):
+    if doubt := feed_doubt(lineage, release):
         return "unknown", input_result(False, doubt)
     if conditions.snapshot.exposure.total == 0:
         return "unknown", input_result(False, f"{_left_out(conditions)}, which leaves none: wait for more")
     if conditions.snapshot.silences:
         return None, input_result(True, _left_out(conditions))
     return None, input_result(True, "No feed is known to be missing")
+
+
+def feed_doubt(lineage: Lineage, release: ReleaseLedger) -> str | None:
+    """Why its feeds may be leaving failures out, or None."""
+    return _quiet_feed(lineage, release) or _no_failure_feed(lineage, release) or _sampled(lineage, release)
 
 
 def input_basis(lineage: Lineage, release: ReleaseLedger) -> list[object]:
