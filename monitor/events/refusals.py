@@ -13,7 +13,7 @@ from monitor.events.validation import MAX_AHEAD, EventError, tidied, time_factor
 
 # The fault of a stray that stands for unread input is this, and then the name of the feed.
 UNREAD = "unread:"
-# Stands in for the product of a stray until it is known whose it may be.
+# The product of a stray that names none. Unread input that is stored under it holds every product.
 NO_PRODUCT = "?"
 _KEPT_MESSAGE = 300
 
@@ -31,15 +31,9 @@ def stray_for(data: object, now: float) -> Stray | None:
     if not isinstance(data, dict) or not may_be_failure(data):
         return None
     data = tidied(data)
-    product = data.get("product")
-    base = {
-        "type": "stray",
-        "product": str(product) if type(product) in (int, float) else product,
-        "time": now,
-    }
-    if not _is_valid(base, now):
+    kept: dict[str, Any] = {"type": "stray", "product": product_of(data), "time": now}
+    if not _is_valid(kept, now):
         return None
-    kept = dict(base)
     for name in ("id", "fault", "count", "severity", "message"):
         if name in data and _is_valid(kept | {name: data[name]}, now):
             kept[name] = data[name]
@@ -50,6 +44,19 @@ def stray_for(data: object, now: float) -> Stray | None:
     stray = validate(kept | {"refusal": refusal}, now)
     assert isinstance(stray, Stray)
     return stray
+
+
+def product_of(data: dict[str, Any]) -> str | None:
+    """The product that a rejected event names, even as a number."""
+    product = data.get("product")
+    return str(product) if type(product) in (str, int, float) else None
+
+
+def is_for_every_product(event: Event) -> bool:
+    """Whether an event is the doubt of input that names no product, or a triage that may end it."""
+    if event.product != NO_PRODUCT:
+        return False
+    return event.type == "triage" or (event.type == "stray" and is_unread(event))
 
 
 def may_be_failure(data: dict[str, Any]) -> bool:
@@ -90,6 +97,7 @@ def unread_stray(product: str, feed: str, problem: str, now: float) -> Stray | N
 
 
 def is_unread(stray: Stray) -> bool:
+    """Whether a stray stands for input that was not read, and so for any number of failures."""
     return stray.refusal is not None and stray.refusal.get("unread", False)
 
 

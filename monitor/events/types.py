@@ -163,7 +163,7 @@ class Refusal(TypedDict, total=False):
     withdrawn: Annotated[bool, Field(strict=True)]
     """It named no product, and has turned out to be another's."""
     witness: Name
-    """With `unread`: a hash of the event at `time`, whose arrival shows that the input was sent again."""
+    """With `unread`: a hash of the event, at `time` if given, that shows that the input was sent again."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from monitor.events import Event, EventError, Stray, validate
 from monitor.events.refusals import NO_PRODUCT, stray_for
+from monitor.events.refused_decisions import stray_for_decision
 from monitor.events.validation import FIELDS, unknown_fields
 
+NATIVE_FEED = "events"
 MAX_BODY = 16 * 2**20
 MAX_REJECTED = 10_000
 MAX_UNKNOWN = 20
@@ -18,7 +20,7 @@ _SIGNS_OF_FAILURE = ("type", "fault", "severity", "message", "release")
 class Rejected:
     """An event that could not be taken, where it stood, and the stray that it leaves if it is dropped.
 
-    If it may have been a failure but names no product, it has an `orphan` in place of a `stray`.
+    If it may have been a failure of a product that it does not name, it has an `orphan`.
     """
 
     problem: str
@@ -28,6 +30,7 @@ class Rejected:
     data: object = None
     stray: Stray | None = None
     orphan: Stray | None = None
+    feed: str = NATIVE_FEED
 
     def __str__(self) -> str:
         places = (self.line and f"line {self.line}", self.item and f"event {self.item}", self.field)
@@ -59,10 +62,10 @@ class Parsed:
 
     def left_by(self, data: object, now: float) -> tuple[Stray | None, Stray | None]:
         """The stray that a rejected event leaves, or else its orphan."""
-        if stray := stray_for(data, now):
+        if stray := _stray_of(data, now):
             return self.numbered(stray), None
         if isinstance(data, dict) and not data.keys().isdisjoint(_SIGNS_OF_FAILURE):
-            orphan = stray_for(data | {"product": NO_PRODUCT}, now)
+            orphan = _stray_of(data | {"product": NO_PRODUCT}, now)
             return None, orphan and self.numbered(orphan)
         return None, None
 
@@ -76,3 +79,7 @@ class Parsed:
     def strays(self) -> Iterator[Stray]:
         """Those that the rejected events leave."""
         return (bad.stray for bad in self.rejected if bad.stray)
+
+
+def _stray_of(data: object, now: float) -> Stray | None:
+    return stray_for(data, now) or stray_for_decision(data, now)

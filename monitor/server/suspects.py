@@ -12,7 +12,8 @@ from monitor.events import Event, Stray
 from monitor.events.refusals import is_unread, unread_stray
 from monitor.events.types import Refusal
 from monitor.feeds import native
-from monitor.feeds.parsed import Parsed, Rejected
+from monitor.feeds.parsed import Parsed
+from monitor.feeds.unattributed import may_hold_failures
 from monitor.ledger.refusals import Refusals
 from monitor.server.products import in_use
 from monitor.server.site import Site
@@ -38,11 +39,11 @@ _ADOPTED: WeakKeyDictionary[Fleet, _Adopted] = WeakKeyDictionary()
 
 async def strays_of_orphans(site: Site, feed: str, parsed: Parsed) -> list[Stray]:
     """A stray for each of the products that each orphan of a request to `feed` may belong to."""
-    orphaned = [(bad, bad.orphan) for bad in parsed.rejected if bad.orphan and _may_hold_failures(bad)]
+    orphaned = [(bad, bad.orphan) for bad in parsed.rejected if bad.orphan and may_hold_failures(bad)]
     if not orphaned:
         return []
     products, now = await in_use(site), site.fleet.clock()
-    neighbours = {event.product async for event in in_slices(parsed.events)}
+    neighbours = {event.product async for event in in_slices(parsed.events) if not _is_doubt(event)}
     strays: list[Stray] = []
     async for bad, orphan in in_slices(orphaned):
         suspects = _suspects(orphan, bad.data, feed, neighbours, products)
@@ -68,14 +69,13 @@ async def withdrawals(site: Site, accepted: Sequence[Event]) -> list[Stray]:
     return found
 
 
+def _is_doubt(event: Event) -> bool:
+    """The products of such an event are guesses, which say nothing of whose the request was."""
+    return event.type == "stray" and is_unread(event)
+
+
 def _identity(orphan: Stray) -> str | None:
     return orphan.id or (orphan.refusal or {}).get("key")
-
-
-def _may_hold_failures(bad: Rejected) -> bool:
-    """Plain words with no object in them are somebody trying the address."""
-    text = bad.data.strip() if isinstance(bad.data, str) else ""
-    return not (text and text.isascii() and text.isprintable() and "{" not in text)
 
 
 def _suspects(

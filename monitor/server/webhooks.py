@@ -136,11 +136,10 @@ async def _refuse_unknown(request: web.Request, problem: str) -> web.Response:
     try:
         body = await read_body(request)
     except BadBody as error:
-        body, may_hold_failures = error.head, True
-    else:
-        may_hold_failures = bool(body.strip(b"[]{} \t\r\n"))
-    if may_hold_failures:
-        await refuse_unread(request.app[SITE], problem, body)
+        await refuse_unread(request, problem, error.head)
+        return refuse(404, problem)
+    if body.strip(b"[]{} \t\r\n"):
+        await refuse_unread(request, problem, body, is_whole=True)
     else:
         complain(request.app[SITE], "with no such name", problem)
     return refuse(404, problem)

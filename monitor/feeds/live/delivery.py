@@ -113,21 +113,18 @@ class Delivery:
 
     def reject(self, problem: str, data: object, products: Iterable[str | None] = ()) -> None:
         """Something unreadable. It leaves a stray with `products`, or else with those the policy names."""
-        named = (
-            set(filter(None, products))
-            or set(filter(None, self.suspects()))
-            or set(filter(None, (self.feed.product, *self.feed.products.values())))
-        )
-        found = (unread_stray(product, self.source, problem, self.now) for product in sorted(named))
+        named = set(filter(None, products)) or set(filter(None, self.suspects()))
+        in_policy = set(filter(None, (self.feed.product, *self.feed.products.values())))
+        found = (unread_stray(name, self.source, problem, self.now) for name in sorted(named or in_policy))
         name = digest(data)
         strays = [replace(stray, id=name) for stray in found if stray]
+        self.parsed.events += strays[1:]
+
+        # A table with no `product` only renames some products, and the feed may carry others.
+        knows_products = strays and (named or self.feed.product)
+        orphan = None if knows_products else unread_stray(NO_PRODUCT, self.source, problem, self.now)
         shown = data[:_SHOWN].decode(errors="replace") if isinstance(data, bytes) else data
-        if strays:
-            self.parsed.events.extend(strays[1:])
-            self._file(Rejected(problem, data=shown, stray=strays[0]))
-        else:
-            orphan = unread_stray(NO_PRODUCT, self.source, problem, self.now)
-            self._file(Rejected(problem, data=shown, orphan=orphan))
+        self._file(Rejected(problem, data=shown, stray=strays[0] if strays else None, orphan=orphan))
 
     def content_id(self, *content: object) -> str:
         """An id for an item that has none. Equal items of one delivery are told apart by their order."""
@@ -136,7 +133,7 @@ class Delivery:
         return f"{name}-{self._copies[name]}"
 
     def _file(self, rejected: Rejected) -> None:
-        self.parsed.rejected.append(rejected)
+        self.parsed.rejected.append(replace(rejected, feed=self.source))
         self._problems += 1
         if self._problems == MAX_REJECTED:
             raise TooManyProblems

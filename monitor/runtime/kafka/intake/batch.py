@@ -11,9 +11,10 @@ from aiokafka import ConsumerRecord
 from monitor.events import Event
 from monitor.events.compact import read_compact
 from monitor.events.encoding import to_json
-from monitor.events.refusals import stray_for
+from monitor.events.refusals import NO_PRODUCT, is_for_every_product, stray_for
 from monitor.feeds import live
 from monitor.feeds.parsed import Parsed, Rejected
+from monitor.feeds.unattributed import unattributed_stray
 from monitor.policy.feeds import Feeds
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.intake.salvage import Undecodable
@@ -134,8 +135,8 @@ class Batch:
         self.first_problem = self.first_problem or f"{place}: {str(parsed.rejected[0])[:500]!r}"
         for rejected in parsed.rejected:
             self.dead_letters.append(_dead_letter(record, rejected, self._now))
-            if rejected.stray is not None:
-                parsed.events.append(rejected.stray)
+            for stray in filter(None, (rejected.stray, unattributed_stray(rejected))):
+                parsed.events.append(stray)
                 self.accepted -= 1
         parsed.rejected.clear()
 
@@ -145,6 +146,11 @@ class Batch:
             message.spans.append(span._replace(offsets=[]))
             places.append((its_events, message.spans[-1].offsets))
         for event, offset in zip(events, offsets, strict=True):
+            if event.product == NO_PRODUCT and is_for_every_product(event):
+                for its_events, its_offsets in places:
+                    its_events.append(event)
+                    its_offsets.append(offset)
+                continue
             its_events, its_offsets = places[partition_of(event.product, partitions)]
             its_events.append(event)
             its_offsets.append(offset)
