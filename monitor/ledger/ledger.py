@@ -157,7 +157,7 @@ class Ledger:
         if len(self.products) >= MAX_PRODUCTS:
             self.refused += 1
             return None
-        product = self.products[name] = ProductLedger(name, self._namesakes)
+        product = self.products[name] = ProductLedger(name, self._namesakes, self.products)
         return product
 
     def _new_release(self, product: ProductLedger, name: tuple[str, str]) -> ReleaseLedger | None:
@@ -319,7 +319,7 @@ class Ledger:
             kind, owner, *rest = orjson.loads(name)
             content = unwrap(piece)
             if owner not in self.products:
-                self.products[owner] = ProductLedger(owner, self._namesakes)
+                self.products[owner] = ProductLedger(owner, self._namesakes, self.products)
             product = self.products[owner]
             if kind in PRODUCT_PIECES:
                 product.load(kind, rest, orjson.loads(content))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from monitor.events import Event
+from monitor.events.refusals import NO_PRODUCT
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_SOURCE
 from monitor.events.validation import CLOCK_SKEW
@@ -32,7 +33,12 @@ class ProductLedger:
     `feeds` is by source and stage; a stage of None stands for all.
     """
 
-    def __init__(self, name: str, namesakes: Namesakes[ProductLedger] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        namesakes: Namesakes[ProductLedger] | None = None,
+        neighbours: Mapping[str, ProductLedger] | None = None,
+    ) -> None:
         self.name = name
         self.releases: dict[tuple[str, str], ReleaseLedger] = {}
         self.decisions = TriageDecisions()
@@ -43,6 +49,7 @@ class ProductLedger:
         self.lost = 0
         self.layout = 0
         self._alike = {} if namesakes is None else namesakes.add(name, self)
+        self._neighbours = {} if neighbours is None else neighbours
         self._changed_feeds: set[tuple[str, str | None]] = set()
         self._alerts_changed = False
         self._stored_refusals = 0
@@ -59,6 +66,10 @@ class ProductLedger:
         if len(self._alike) < 2:
             return []
         return [self._alike[name] for name in sorted(self._alike) if name != self.name]
+
+    def unattributed(self) -> ProductLedger | None:
+        """Where its ledger keeps the doubts of input that names no product, if there has been any."""
+        return self._neighbours.get(NO_PRODUCT)
 
     def missing_namesakes(self) -> list[str]:
         """Those that it is known to have, and that this worker has no copy of yet."""

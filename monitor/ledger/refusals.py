@@ -13,6 +13,7 @@ import orjson
 from monitor.events import Event, Failure, Stray
 from monitor.events.encoding import to_json
 from monitor.events.refusals import witness_of
+from monitor.events.refused_decisions import decision_witnesses
 from monitor.events.types import Refusal
 from monitor.ledger.faults import FAULT, FIRST, KEPT_MESSAGE, LAST, RANK
 from monitor.ledger.release import ReleaseLedger, id_hash
@@ -68,9 +69,10 @@ class Refusals:
 
     def note_accepted(self, event: Event, releases: Releases) -> Stray | None:
         """End what `event`, which is about to be folded, is the copy of. Returns that failure's stray."""
-        for name in list(self._by_clue.get(("witness", event.time), ())):
-            if _refusal_of(self.unread[name]).get("witness") == witness_of(event):
-                self._remove(name)
+        if ("witness", event.time) in self._by_clue:
+            self._end_unread(event.time, {witness_of(event)})
+        if witnesses := decision_witnesses(event):
+            self._end_unread(None, witnesses)
         if self.pending and (event.type == "failure" or event.type == "stray"):
             is_new = _is_new_fault(event, releases)
             for name in self._candidates(event, is_new):
@@ -79,6 +81,11 @@ class Refusals:
                     self._settle(name)
                     return stray
         return None
+
+    def _end_unread(self, time: float | None, witnesses: set[str]) -> None:
+        for name in list(self._by_clue.get(("witness", time), ())):
+            if _refusal_of(self.unread[name]).get("witness") in witnesses:
+                self._remove(name)
 
     def _candidates(self, event: Failure | Stray, is_new: bool) -> Iterator[str]:
         subject, second = _subject(event), int(event.time)

@@ -6,12 +6,13 @@ import random
 
 import pytest
 
+from monitor.feeds import native
 from monitor.feeds.native import MAX_STRAYS
 from monitor.feeds.parsed import MAX_BODY
 from tests.feeds.live import payloads as p
 from tests.feeds.live.sites import served
 from tests.ledger.test_export import exported
-from tests.support.events import T0, exposure, failure, heartbeat, steady, triage
+from tests.support.events import T0, event, exposure, failure, heartbeat, steady, triage
 from tests.support.judge import Live
 
 NOW = T0 + 7000
@@ -277,3 +278,70 @@ async def test_whatever_befalls_failures_it_is_not_ready_unless_it_would_be_with
         assert (
             monitor.of()["verdict"] != "ready" or Live([*QUIET, *failures], NOW, **policy).verdict == "ready"
         )
+
+
+def padded(*events):
+    return as_lines(events) + b"\n" + b" " * MAX_BODY + b"\n"
+
+
+async def test_a_request_over_the_limit_holds_a_product_that_only_its_end_names(shop):
+    await shop.post(steady(100, 100, product="caf\xe9"))
+    first, last = exposure(0, 1, 1, id="u"), failure(5, "a", product="caf\xe9")
+    assert (await shop.post(padded(first) + as_lines([last])))[0] == 413
+    verdicts = [shop.of(product)["verdict"] for product in ("shop", "caf\xe9", "search")]
+    assert verdicts == ["unknown", "unknown", "ready"]
+    await shop.post(first)
+    assert (shop.of()["verdict"], shop.of("caf\xe9")["verdict"]) == ("ready", "unknown")
+    await shop.post(last)
+    assert state(shop.of("caf\xe9")) == ("ready", 1, 0)
+
+
+async def test_a_request_whose_end_cannot_be_searched_holds_every_product_in_use(shop):
+    body = gzip.compress(padded(exposure(0, 1, 1)) + as_lines([CRITICAL | {"product": "search"}]), 1)
+    assert (await shop.post(body, Content_Encoding="gzip"))[0] == 413
+    assert [shop.of(product)["verdict"] for product in ("shop", "search")] == ["unknown", "unknown"]
+
+
+async def test_a_product_after_too_many_bad_events_is_held(shop, monkeypatch):
+    monkeypatch.setattr(native, "MAX_REJECTED", 3)
+    await shop.post(as_lines([QUIET[0], *[exposure(0, 1, -1)] * 5, CRITICAL | {"product": "search"}]))
+    assert shop.of("search")["verdict"] == "unknown"
+
+
+async def test_a_table_that_only_renames_some_products_does_not_clear_the_feeds_others(tmp_path):
+    async with served(tmp_path, NOW, {"sentry": {"products": {"shop-api": "shop"}}}) as monitor:
+        for product in ("shop", "search"):
+            await monitor.post([*steady(100, 100, product=product), heartbeat(0, "sentry", product=product)])
+        await monitor.post(b'{"action": "created", "data": {"err', "/api/v1/feeds/sentry")
+        assert [monitor.of(product)["verdict"] for product in ("shop", "search")] == ["unknown", "unknown"]
+
+
+REOPENING, CHANGE = triage(6000, "slow", "open"), event("change", 6000, lines=10)
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        (REOPENING, REOPENING | {"time": NOW * 1000}),
+        (REOPENING, REOPENING | {"status": "reopened"}),
+        (REOPENING, [REOPENING, exposure(0, 1, -1)]),
+        (REOPENING, as_lines([REOPENING])[:-5]),
+        (triage(6000, "slow", severity="critical"), triage(6000, "slow", severity="blocker")),
+        (CHANGE, CHANGE | {"lines": "10"}),
+        (CHANGE, [CHANGE, exposure(0, 1, -1)]),
+        (event("alert", 6000, fault="slow", severity="minor"), event("alert", 1e12, fault="slow")),
+    ],
+)
+async def test_a_refused_triage_change_or_alert_holds_its_release_until_it_is_sent_again(shop, good, bad):
+    assert (await shop.post(bad))[0] == 400
+    await shop.post([triage(6000, "other", "open"), event("change", 6000, lines=1, release="0.9"), QUIET[0]])
+    assert (shop.of()["verdict"], shop.of(release="0.9")["verdict"]) == ("unknown", "ready")
+    assert f'send it again, or triage "unread:{good["type"]}" as fixed' in shop.of()["reason"]
+    await shop.post(good | {"time": NOW - 100})
+    assert shop.of()["verdict"] == "ready"
+
+
+@pytest.mark.parametrize("decision", [{"status": "fixed"}, {"status": "accepted"}, {"severity": "minor"}])
+async def test_a_refused_triage_that_only_eases_leaves_no_doubt(shop, decision):
+    assert (await shop.post(triage(1e12, "slow", **decision)))[0] == 400
+    assert shop.of()["verdict"] == "ready"

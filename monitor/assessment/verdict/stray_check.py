@@ -11,6 +11,8 @@ from monitor.assessment.result import Check, Verdict
 from monitor.assessment.verdict.conditions import Conditions
 from monitor.assessment.words import counted, moment, quoted, sentence
 from monitor.events import Stray
+from monitor.events.refusals import NO_PRODUCT
+from monitor.events.refused_decisions import is_of_decision
 from monitor.events.types import DEFAULT_STAGE
 from monitor.ledger.alerts import AlertKey
 from monitor.ledger.faults import COUNT, LAST, RANK
@@ -86,6 +88,7 @@ def stray_basis(lineage: Lineage, release: ReleaseLedger) -> list[object]:
         [[*one.key, one.revision, one.failures] for one in _of_namesakes(lineage, release)],
         [len(list(_refused(one, release))) for one in _with_namesakes(lineage) if one.refusals.pending],
         [one.decisions.revision(*release.key[1:]) for one in lineage.product.namesakes()],
+        _unread(lineage, release),
     ]
 
 
@@ -150,8 +153,10 @@ def _missing_namesake(product: ProductLedger) -> _Doubt | None:
 def _unread(lineage: Lineage, release: ReleaseLedger) -> _Doubt | None:
     """Input that could not be read may have held anything, so it holds until it is sent again or triaged."""
     holding: list[Stray] = []
-    for product in _with_namesakes(lineage):
+    for product in filter(None, [*_with_namesakes(lineage), lineage.product.unattributed()]):
         for stray in product.refusals.unread.values():
+            if not _could_be_of(release, product, (stray.refusal or {}).get("release"), release.key.stage):
+                continue
             decided, status, _ = _decision(stray.fault or "", lineage.product, release, product).status
             # A triage may be dated in whole seconds.
             is_triaged = status != OPEN and decided >= int(stray.time)
@@ -161,10 +166,16 @@ def _unread(lineage: Lineage, release: ReleaseLedger) -> _Doubt | None:
         return None
     latest = max(holding, key=lambda stray: (stray.time, stray.fault or "", stray.message or ""))
     cause = quoted((latest.message or "").partition(";")[0])
-    reason = f"input that may have held stray failures was refused at {moment(latest.time)} ({cause})"
+    what = "an event that may hold the release"
+    if not is_of_decision(latest):
+        what = "input that may have held stray failures"
+    reason = f"{what} was refused at {moment(latest.time)} ({cause})"
     can_be_known = "witness" in (latest.refusal or {})
     remedy = f"send it again, {'or' if can_be_known else 'then'} triage {quoted(latest.fault or '')} as fixed"
-    return _Doubt(reason, remedy, len(holding), any(one.product != release.key.product for one in holding))
+    if latest.product == NO_PRODUCT:
+        remedy += f", here or for all in the product {quoted(NO_PRODUCT)}"
+    is_misnamed = any(one.product not in (release.key.product, NO_PRODUCT) for one in holding)
+    return _Doubt(reason, remedy, len(holding), is_misnamed)
 
 
 def _stray_failures(lineage: Lineage, release: ReleaseLedger, conditions: Conditions) -> _Doubt | None:

@@ -25,6 +25,7 @@ from monitor.feeds.files.tables.dispatch import read_workbook, table_events
 from monitor.feeds.files.tables.sheet import from_text
 from monitor.feeds.files.tables.table import read_table
 from monitor.feeds.files.wording import shown
+from monitor.feeds.unattributed import attributed_to_neighbours
 
 FORMATS = ("events", "table", "junit", "github")
 
@@ -127,7 +128,7 @@ def _read(input_file: InputFile, written: float, context: Context) -> Iterator[E
     elif kind == "junit":
         yield from _counted(read_test_report(text, written, context), context)
     else:
-        yield from _json(documents(text.chunks()), context)
+        yield from attributed_to_neighbours(_json(documents(text.chunks()), context))
 
 
 def _json(values: Iterator[tuple[int, object]], context: Context) -> Iterator[Event]:

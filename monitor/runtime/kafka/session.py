@@ -11,6 +11,7 @@ from pathlib import Path
 from monitor.engine.checkpoint_timer import CheckpointTimer
 from monitor.engine.errors import Unavailable
 from monitor.events import Event
+from monitor.events.refusals import is_for_every_product
 from monitor.runtime.kafka.client.cluster import describe
 from monitor.runtime.kafka.client.reader import Reader
 from monitor.runtime.kafka.client.retry import PASSING, steady
@@ -108,7 +109,9 @@ class Session:
         partitions, now = self._layout.partitions, self._context.fleet.clock()
         by_partition: dict[int, list[Event]] = {}
         for event in events:
-            by_partition.setdefault(partition_of(event.product, partitions), []).append(event)
+            is_for_all = is_for_every_product(event)
+            for number in range(partitions) if is_for_all else [partition_of(event.product, partitions)]:
+                by_partition.setdefault(number, []).append(event)
         shares = {number: Message(share, now, partitions, []) for number, share in by_partition.items()}
         try:
             offsets = await self._writer.write(shares)

@@ -75,6 +75,11 @@ def test_bad_events_become_dead_letters_and_their_neighbours_go_on(group, worker
     assert max(len(record.value) for record in records) < 20_000
     assert (letters[-1]["field"], json.loads(letters[-1]["event"])) == ("release", numbered)
     assert "negative" in letters[-2]["reason"]
+    release(worker, "unknown", "unread:events", product="early")
+    worker.send(
+        [{"type": "triage", "product": "?", "fault": "unread:events", "status": "fixed", "time": time.time()}]
+    )
+    release(worker, "ready", product="early")
     held = release(worker, "unknown", "stray", product="mixed")
     assert (held["exposure"], held["failures"]) == (500, 1)
     assert "'colour'" in worker.log

@@ -13,6 +13,7 @@ from monitor.feeds.files.diagnostics import Unreadable
 from monitor.feeds.files.wording import many, shown
 from monitor.feeds.json_scanner import Broken
 from monitor.feeds.parsed import Parsed, Rejected
+from monitor.feeds.unattributed import unattributed_stray
 
 MAX_BAD_IN_A_ROW = 10_000
 # Without these fields a triage or a heartbeat holds for every release, which a flag must not narrow.
@@ -78,10 +79,10 @@ def left_out(rejected: Rejected, line: int, context: Context) -> Iterator[Event]
     """Diagnostics a rejected event of the value that starts on `line`, and give its stray."""
     place = f"line {line + (rejected.line or 1) - 1}" + (f", {rejected.field}" if rejected.field else "")
     context.refuse(Unreadable(rejected.problem, place))
-    if rejected.stray:
+    for stray in filter(None, (rejected.stray, unattributed_stray(rejected))):
         # Its time is the present, so only an id lets a monitor know it when the file is sent again.
         content = xxh3_64_hexdigest(ascii(rejected.problem).encode() + _bytes(rejected.data))
-        yield replace(rejected.stray, id=rejected.stray.id or f"line-{line}-{content}")
+        yield replace(stray, id=stray.id or f"line-{line}-{content}")
 
 
 def _bytes(data: object) -> bytes:
