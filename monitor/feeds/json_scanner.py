@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from monitor.feeds.json_members import member_run
+
 # `gh api --paginate --slurp` writes an array of arrays.
 MAX_ARRAYS = 2
 # Objects, arrays and members of one large value. The garbage collector walks them all in one call.
@@ -156,11 +158,11 @@ class _ValueReader:
         while (found := self._from_slice(at, size)) is None:
             if size >= _MOST_SLICE and self._text[at] in "{[":
                 self._usual_size = _LEAST_SLICE
-                return self._member_by_member(at, level)
+                return self._large_container(at, level)
             size *= 4
         self._usual_size = min(max(2 * (found[1] - at), _LEAST_SLICE), _MOST_SLICE)
         if level > 0:
-            self._count_parts(at, found[1])
+            self._count_parts(1 + self._containers_in(at, found[1]), found[1])
         return found
 
     def _from_slice(self, at: int, size: int) -> tuple[Any, int] | None:
@@ -179,27 +181,56 @@ class _ValueReader:
             raise _NotJson(problem, at + size, syntax=False) from None
         return None if is_cut and length > size - _MARGIN else (value, at + length)
 
-    def _member_by_member(self, at: int, level: int) -> tuple[Any, int]:
+    def _large_container(self, at: int, level: int) -> tuple[Any, int]:
+        """An array or object that no slice holds. Its small members are read in runs, the others singly."""
         if level >= _MOST_LARGE_LEVELS:
             raise _NotJson(_TOO_DEEP, at + _MOST_SLICE, syntax=False)
-        text, is_object = self._text, self._text[at] == "{"
-        closing = "}" if is_object else "]"
-        names: list[str] = []
-        members: list[Any] = []
+        text = self._text
+        container: Any = {} if text[at] == "{" else []
+        closing = "}" if text[at] == "{" else "]"
         at = _after_space(text, at + 1)
+        # Looking for a run costs too much in an envelope, which has a few small members around a large one.
+        singly_until = at + _MOST_SLICE // 16
         while not text.startswith(closing, at):
-            if members:
+            if container:
                 at = self._after(",", at)
-            if is_object:
-                name, at = self._name(at, level)
-                names.append(name)
-            member, at = self.read(at, level + 1)
-            members.append(member)
-            at = _after_space(text, at)
+            end = None
+            if at >= singly_until:
+                end = self._add_run(container, at)
+                # Only a member that is read by itself shows where its error is.
+                singly_until = end or at + _MOST_SLICE
+            at = _after_space(text, end or self._add_member(container, at, level))
+        return container, at + 1
+
+    def _add_run(self, container: Any, at: int) -> int | None:
+        """Add the members that a slice from `at` holds. Where they end, or None if none could be added."""
+        run = member_run(self._text[at : at + _MOST_SLICE])
+        if run is None:
+            return None
+        end, is_object = at + run.length, isinstance(container, dict)
+        members = self._text[at:end]
+        try:
+            found, _ = _DECODER.raw_decode(f"{{{members}}}" if is_object else f"[{members}]")
+        except (ValueError, RecursionError):
+            return None
+        if not found:
+            return None
+        names = run.members if is_object else 0
+        self._count_parts(names + run.members + run.containers, end)
         if is_object:
-            # A comprehension lets other threads run, where dict() would be one long call.
-            return {name: members[number] for number, name in enumerate(names)}, at + 1
-        return members, at + 1
+            container.update(found)
+        else:
+            container.extend(found)
+        return end
+
+    def _add_member(self, container: Any, at: int, level: int) -> int:
+        if isinstance(container, dict):
+            name, at = self._name(at, level)
+            container[name], end = self.read(at, level + 1)
+        else:
+            member, end = self.read(at, level + 1)
+            container.append(member)
+        return end
 
     def _name(self, at: int, level: int) -> tuple[str, int]:
         if not self._text.startswith('"', at):
@@ -212,10 +243,13 @@ class _ValueReader:
             raise _NotJson(f"expecting '{delimiter}' delimiter", at)
         return _after_space(self._text, at + 1)
 
-    def _count_parts(self, start: int, end: int) -> None:
-        self._parts += 1
-        if self._text[start] != '"':
-            self._parts += self._text.count("{", start, end) + self._text.count("[", start, end)
+    def _containers_in(self, start: int, end: int) -> int:
+        if self._text[start] == '"':
+            return 0
+        return self._text.count("{", start, end) + self._text.count("[", start, end)
+
+    def _count_parts(self, parts: int, end: int) -> None:
+        self._parts += parts
         if self._parts > MAX_PARTS:
             problem = f"one JSON value is over the limit of {MAX_PARTS:,} parts; send smaller ones"
             raise _NotJson(problem, end, syntax=False)

@@ -132,3 +132,37 @@ def test_a_value_of_too_many_parts_is_refused(monkeypatch):
     monkeypatch.setattr(json_scanner, "MAX_PARTS", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 parts"):
         decode(b'{"a": [' + b"[]," * 2**19 + b"0]}")
+
+
+@pytest.mark.parametrize("member", ["0", "{}", '"a,\\"]"', "[[],[]]"])
+def test_a_value_of_too_many_parts_is_refused_in_few_calls(calls, monkeypatch, member):
+    monkeypatch.setattr(json_scanner, "MAX_PARTS", 300_000)
+    with pytest.raises(ValueError, match="limit of 300,000 parts"):
+        decode(f"[{','.join([member] * 600_000)}]".encode())
+    assert len(calls) < 10_000
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_members_that_are_read_together_are_those_of_the_standard_decoder(monkeypatch, seed):
+    monkeypatch.setattr(json_scanner, "AT_ONCE", 0)
+    monkeypatch.setattr(json_scanner, "_MOST_SLICE", 512)
+    rng = random.Random(seed)
+
+    def word():
+        return "".join(rng.choices('a,"\\[]{}\n\xe9\U0001f600', k=rng.randrange(6)))
+
+    def value(depth):
+        members = [value(depth - 1) for _ in range(rng.randrange(15) if depth else 0)]
+        return rng.choice([members, {word(): one for one in members}] if depth else [word(), 1.5, None])
+
+    text = json.dumps([value(3), value(3)], ensure_ascii=rng.random() < 0.5, indent=rng.choice([None, 1]))
+    assert decode(text.encode()) == json.loads(text)
+    at = rng.choice([at for at, character in enumerate(text) if character == ","])
+    damaged = f"{text[:at]},{text[at:]}"
+    try:
+        expected = json.loads(damaged)
+    except ValueError:
+        with pytest.raises(ValueError, match="not valid JSON"):
+            decode(damaged.encode())
+    else:
+        assert decode(damaged.encode()) == expected
