@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+from monitor.feeds.live.probes import PROBE_PATH
 from monitor.setup.conventions import CONVENTIONS, DOUBTFUL_VERSION, GENERIC, STAGE, Convention
 
 _LOOK_BACK = 3600.0
@@ -17,10 +18,6 @@ _REQUEST_COUNTER = re.compile(
 )
 _OUTGOING = re.compile(r"client|outgoing|outbound|_size|_bytes|_active|_errors?_|_failed")
 _NO_NAME = ("", "unknown", "latest")
-_PROBES = (
-    "(/actuator|/api|/-|/q)?/"
-    "(health(z|y|-?check)?(/.*)?|(live|ready)z?|(live|readi)ness|ping|metrics|prometheus)"
-)
 
 
 class PrometheusApi(Protocol):
@@ -50,7 +47,7 @@ class RequestCounter:
 
     @property
     def exposure_query(self) -> str:
-        return self._sum([], [f'{self.route}!~"{_PROBES}"'] if self.route else [])
+        return self._sum([], [f'{self.route}!~"{PROBE_PATH}"'] if self.route else [])
 
     @property
     def failures_query(self) -> str:

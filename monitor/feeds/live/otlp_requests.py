@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from monitor.feeds.live import otlp_wire as wire
 from monitor.feeds.live.delivery import first
 from monitor.feeds.live.otlp_wire import Span
+from monitor.feeds.live.probes import PROBE_AGENT, PROBE_PATH
 from monitor.fingerprint.text import without_values
 
 HTTP_STATUS = ("http.response.status_code", "http.status_code")
@@ -14,18 +15,7 @@ _ANY_STATUS = (*HTTP_STATUS, "rpc.response.status_code", "rpc.grpc.status_code")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "HTTP")
 # Further into a path than this, a word may be a user's name.
 _SECTION = re.compile(r"(?:/api)?(?:/v\d+)?/[^/]*")
-_PROBE_PATH = re.compile(
-    r"(?:/(?:api|v\d+|_|-|q|internal|admin|actuator|manage|management|\.well-known))*/_{0,2}"
-    r"(?:health(?:z|y|[-_]?checks?)?(?:/(?:live|ready|start|group|check)[\w/]*|/\*+)?|live[z]?|liveness|alive"
-    r"|ready[z]?|readiness|startup[z]?|heartbeat|lbheartbeat|ping|up|metrics|prometheus)_{0,2}/?$"
-    r"|/?grpc\.health\.v1\.Health/",
-    re.IGNORECASE,
-)
-_PROBE_AGENT = re.compile(
-    r"kube-probe|health[-_ ]?(?:check|probe)|GoogleHC|Envoy/HC|^Prometheus/|Blackbox[- ]Exporter|^AlwaysOn"
-    r"|UptimeRobot|Uptime-Kuma|UptimeChecks|Pingdom|Datadog/Synthetics",
-    re.IGNORECASE,
-)
+_PROBE_PATH, _PROBE_AGENT = re.compile(PROBE_PATH), re.compile(PROBE_AGENT)
 # The trace state has the threshold `th`, or from older SDKs the exponent `p`. Zero keeps every span.
 _SAMPLED = re.compile(r"(?:^|,)\s*ot=(?:[^,]*;)?(?:th|p):0*[1-9a-f]")
 
@@ -91,4 +81,4 @@ def _is_probe_agent(agent: str) -> bool:
 def _is_ignored(name: str, routes: tuple[str, ...]) -> bool:
     """Only `*` is special in `routes`, since routes have brackets and question marks of their own."""
     patterns = (".*".join(map(re.escape, route.split("*"))) for route in routes)
-    return bool(_PROBE_PATH.match(name)) or any(re.fullmatch(pattern, name) for pattern in patterns)
+    return bool(_PROBE_PATH.fullmatch(name)) or any(re.fullmatch(pattern, name) for pattern in patterns)
