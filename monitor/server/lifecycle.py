@@ -91,6 +91,7 @@ async def serve(
     finally:
         # Requests under way finish first, so that nothing is written and then not acknowledged.
         await runner.cleanup()
+        await webhooks.drain(site)
         for task in tasks:
             task.cancel()
         results = await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,30 +1,24 @@
 """The routes of the live feeds."""
 
-import asyncio
-import logging
-from contextlib import suppress
-
 from aiohttp import web
 
-from monitor.engine.errors import Unavailable
+from monitor.engine.fleet import Fleet
 from monitor.feeds.live import sentry
-from monitor.feeds.parsed import Parsed
 from monitor.policy.feeds import BUILT_IN
 from monitor.policy.terms import unknown
 from monitor.server import otlp, products
 from monitor.server.auth import bears, public, refuse, writes
 from monitor.server.body import BadBody, read_body
-from monitor.server.deliveries import acknowledge, complain, deliver, note_refusal, parse, store
+from monitor.server.deliveries import acknowledge, complain, deliver, note_refusal, parse
 from monitor.server.ingest import refuse_unread
+from monitor.server.retry_queue import RetryQueue
 from monitor.server.site import SITE, Site
 
-log = logging.getLogger(__name__)
 _webhooks = web.RouteTableDef()
 # Sentry gives up on an answer after a second, never sends again, and turns off an integration that is slow.
 _SENTRY_WAITS = 0.6
-_SENTRY_TRIES, _SENTRY_PAUSE = 60, 2.0
-_MOST_UNSTORED = 10_000
-_unstored: set[asyncio.Task[None]] = set()
+_sentry_queues: dict[Fleet, RetryQueue] = {}
+_NOT_STORED_YET = "the event is not stored yet; relmon keeps trying, so there is no need to send it again"
 _NOT_A_DSN = (
     "relmon is not a Sentry server, so it cannot be an SDK's DSN; keep the DSN at Sentry, "
     "and point the webhook of an internal integration at /api/v1/feeds/sentry"
@@ -48,8 +42,8 @@ async def post_sentry(request: web.Request) -> web.Response:
             complain(site, "sentry", str(error))
         return refuse(error.status, str(error))
     parsed = await parse(site, "sentry", body, request.headers)
-    await _store_for_sentry(site, parsed)
-    return acknowledge(parsed)
+    is_durable = await _sentry_queue(site).put(parsed, _SENTRY_WAITS)
+    return acknowledge(parsed) if is_durable else refuse(503, _NOT_STORED_YET)
 
 
 @_webhooks.post("/api/v1/feeds/{name}")
@@ -72,29 +66,16 @@ async def post_sentry_envelope(request: web.Request) -> web.Response:
     return response
 
 
-async def _store_for_sentry(site: Site, parsed: Parsed) -> None:
-    """Return in time for Sentry, and go on trying in its place. `Unavailable` if a try has failed by then."""
-    failures: list[Unavailable] = []
+async def drain(site: Site) -> None:
+    """Before a stop, wait for Sentry's webhooks that have been answered and are not durable yet."""
+    if queue := _sentry_queues.pop(site.fleet, None):
+        await queue.drain()
 
-    async def keep_trying() -> None:
-        for _ in range(_SENTRY_TRIES):
-            try:
-                return await store(site, "sentry", parsed)
-            except Unavailable as error:
-                failures.append(error)
-            if len(_unstored) > _MOST_UNSTORED:
-                break
-            await asyncio.sleep(_SENTRY_PAUSE)
-        log.error("a webhook of Sentry was lost: %s", failures[-1])
-        return None
 
-    task = asyncio.create_task(keep_trying())
-    _unstored.add(task)
-    task.add_done_callback(_unstored.discard)
-    with suppress(TimeoutError):
-        await asyncio.wait_for(asyncio.shield(task), _SENTRY_WAITS)
-    if failures:
-        raise failures[-1]
+def _sentry_queue(site: Site) -> RetryQueue:
+    if site.fleet not in _sentry_queues:
+        _sentry_queues[site.fleet] = RetryQueue(site, "sentry")
+    return _sentry_queues[site.fleet]
 
 
 def _has_secret(site: Site) -> bool:

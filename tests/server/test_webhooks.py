@@ -15,7 +15,7 @@ from aiohttp.test_utils import TestClient, TestServer
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceResponse
 
 from monitor.engine.errors import Unavailable
-from monitor.server import webhooks
+from monitor.server import retry_queue, webhooks
 from monitor.server.app import build_app
 from monitor.server.muted_alerts import MutedAlerts
 from tests.feeds.live import payloads as p
@@ -114,27 +114,44 @@ async def test_a_real_alertmanagers_silenced_alert_holds_the_release_until_it_en
             assert (shop.of()["verdict"], shop.of()["failures"]) == ("ready", 1)
 
 
-async def test_sentry_is_answered_before_a_slow_write_ends_and_a_refused_write_is_tried_again(
-    tmp_path, monkeypatch
-):
+async def test_sentry_gets_no_202_for_what_is_not_durable_and_a_stop_waits_for_it(tmp_path, monkeypatch):
     monkeypatch.setattr(webhooks, "_SENTRY_WAITS", 0.05)
-    monkeypatch.setattr(webhooks, "_SENTRY_PAUSE", 0.01)
+    monkeypatch.setattr(retry_queue, "_PAUSE", 0.01)
     async with served(tmp_path, p.NOW) as shop:
-        submit, may_write, stored = shop.site.runtime.submit, asyncio.Event(), asyncio.Event()
-        refusals = [Unavailable("the brokers are away")]
+        submit, may_write = shop.site.runtime.submit, asyncio.Event()
+        refusals = [Unavailable("the brokers are away")] * 3
 
         async def slow_submit(events):
             await may_write.wait()
             if refusals:
                 raise refusals.pop()
             await submit(events)
-            stored.set()
 
         shop.site.runtime.submit = slow_submit
-        assert (await shop.post(p.sentry_error(), SENTRY))[0] == 202
+        status, answer = await shop.post(p.sentry_error(), SENTRY)
+        assert (status, "keeps trying" in answer) == (503, True)
         may_write.set()
-        await asyncio.wait_for(stored.wait(), 60)
+        await webhooks.drain(shop.site)
+    async with served(tmp_path, p.NOW) as shop:
         assert shop.of("shop-api", "checkout@4.2.0")["failures"] == 1
+
+
+async def test_webhooks_that_find_no_room_to_wait_leave_a_doubt(tmp_path, monkeypatch):
+    monkeypatch.setattr(retry_queue, "MAX_WAITING", 1)
+    monkeypatch.setattr(retry_queue, "_PAUSE", 0.01)
+    async with served(tmp_path, p.NOW) as shop:
+        await shop.post(steady(50, 1000))
+
+        async def refuse(events):
+            raise Unavailable("the brokers are away")
+
+        shop.site.runtime.submit = refuse
+        for name in ("kept", "dropped"):
+            assert (await shop.post(p.sentry_error(event_id=name), SENTRY))[0] == 503
+        del shop.site.runtime.submit
+        await webhooks.drain(shop.site)
+        assert shop.of("shop-api", "checkout@4.2.0")["failures"] == 1
+        assert (shop.of()["verdict"], "unread:sentry" in shop.of()["reason"]) == ("unknown", True)
 
 
 def test_a_sentry_sdk_is_told_that_this_is_no_dsn(monitor):
