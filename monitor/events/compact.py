@@ -59,6 +59,7 @@ class _Failure(_Compact, kw_only=True, tag="failure"):
 class _Exposure(_Compact, kw_only=True, tag="exposure"):
     type: ClassVar[str] = "exposure"
     running: ClassVar[bool] = False
+    spans: ClassVar[None] = None
     amount: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
 
 

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 from xxhash import xxh3_64_intdigest
 
-_IN_A_LIST = 2048
+MAX_LISTED = 2048
 _Token = Annotated[str, Field(strict=True, max_length=64)]
 _Tokens = Annotated[list[_Token], Field(max_length=16)]
 _Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -44,10 +44,15 @@ def trace_hash(trace_id: str) -> int:
     return xxh3_64_intdigest(trace_id.encode())
 
 
+def span_hash(trace_id: str, span_id: str, end: int) -> int:
+    """The number by which an event lists a span that ended at the time `end`, in nanoseconds."""
+    return xxh3_64_intdigest(f"{trace_id}/{span_id}/{end}".encode())
+
+
 def listed(hashes: Sequence[int]) -> Iterator[str]:
-    """`hashes` as the `succeeded` of as many `requests` events as they need: little-endian, in hex."""
-    for at in range(0, len(hashes), _IN_A_LIST):
-        part = hashes[at : at + _IN_A_LIST]
+    """`hashes` as the texts of as many events as they need: little-endian, in hex."""
+    for at in range(0, len(hashes), MAX_LISTED):
+        part = hashes[at : at + MAX_LISTED]
         yield struct.pack(f"<{len(part)}Q", *part).hex()
 
 

@@ -201,6 +201,8 @@ class Exposure(_OfRelease):
     """It is spread evenly from `start` to `time`; without `start`, back to the source's report before."""
     running: Annotated[bool, Field(strict=True)] = False
     """A total so far, with a `start`: of a source's running totals only the latest counts."""
+    spans: Hashes | None = None
+    """Hashes of the OpenTelemetry spans that it counts. A span that comes again adds nothing."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -289,6 +291,8 @@ class Requests(_OfRelease):
     type: Literal["requests"] = "requests"
     served: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
     """How many server spans there were."""
+    spans: Hashes | None = None
+    """Their hashes, unless an exposure event has them. A span that comes again is not served again."""
     sampled: Annotated[bool, Field(strict=True)] = False
     """Whether a span said that it stands for several."""
     succeeded: Hashes = ""

@@ -1,7 +1,10 @@
 """The routes of OTLP/HTTP."""
 
+from collections.abc import Iterator
+
 from aiohttp import web
 
+from monitor.events import Event
 from monitor.feeds import live
 from monitor.feeds.live import otlp
 from monitor.feeds.parsed import Parsed
@@ -13,6 +16,8 @@ from monitor.server.site import SITE, Site
 routes = web.RouteTableDef()
 _PROTOBUF = "application/x-protobuf"
 _EVENTS_AT_ONCE = 2000
+# Remembering ten spans, of 16 digits each, takes about as long as folding an event.
+_SPAN_DIGITS_AN_EVENT = 160
 
 
 @routes.post("/v1/logs")
@@ -68,9 +73,23 @@ async def _store_in_parts(site: Site, name: str, parsed: Parsed) -> None:
     """
     events = [*parsed.strays(), *parsed.events]
     events.sort(key=lambda event: event.type not in ("failure", "stray"))
-    await store(site, name, parsed, events[:_EVENTS_AT_ONCE])
-    for at in range(_EVENTS_AT_ONCE, len(events), _EVENTS_AT_ONCE):
-        await site.runtime.submit(events[at : at + _EVENTS_AT_ONCE])
+    parts = _parts(events)
+    await store(site, name, parsed, next(parts))
+    for part in parts:
+        await site.runtime.submit(part)
+
+
+def _parts(events: list[Event]) -> Iterator[list[Event]]:
+    """One or more, each quick to fold."""
+    part: list[Event] = []
+    work = 0
+    for event in events:
+        if work >= _EVENTS_AT_ONCE:
+            yield part
+            part, work = [], 0
+        part.append(event)
+        work += 1 + len(getattr(event, "spans", None) or "") // _SPAN_DIGITS_AN_EVENT
+    yield part
 
 
 def _export_response(parsed: Parsed) -> bytes:

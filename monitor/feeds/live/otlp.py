@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
+from operator import attrgetter
 from typing import Any, TypeVar
 
-from monitor.events.sighting import listed, trace_hash
+from monitor.events.sighting import MAX_LISTED, listed, span_hash, trace_hash
 from monitor.feeds.live import otlp_requests as requests
 from monitor.feeds.live import otlp_wire as wire
 from monitor.feeds.live.delivery import Delivery, Place, digest, labelled_place, place_of
@@ -52,25 +53,40 @@ def read_traces(body: bytes, feed: Otlp, delivery: Delivery) -> None:
 
 
 def _count_requests(place: Place, spans: list[Span], feed: Otlp, delivery: Delivery) -> None:
-    """A sampled span counts as one: the failures of the requests that it stands for were never seen."""
     served = [span for span in spans if span.kind == wire.SERVER]
-    used = [span for span in served if requests.is_use(span, feed.ignore_routes)]
-    name = digest(sorted(repr((span.trace, span.span, span.end)) for span in used))
-    if feed.exposure and used:
-        start, end = min(span.end for span in used) / NANO, max(span.end for span in used) / NANO
-        delivery.add("exposure", place, start=start, time=end, amount=len(used), id=name)
+    used = sorted(
+        (span for span in served if requests.is_use(span, feed.ignore_routes)), key=attrgetter("end")
+    )
+    for at in range(0, len(used), MAX_LISTED):
+        _count_use(place, used[at : at + MAX_LISTED], feed, delivery)
     if not place.release:
         return
     time = min(min(span.end for span in used or spans) / NANO, delivery.now)
-    if served:
-        sampled = any(map(requests.is_sampled, used))
-        delivery.add(
-            "requests", place, time=time, id=name if used else None, served=len(used), sampled=sampled
-        )
+    if served and not used:
+        delivery.add("requests", place, time=time)
     if feed.handled == "ignore":
         traces = {span.trace for span in spans if span.trace and requests.has_succeeded(span)}
         for hashes in listed(sorted(map(trace_hash, traces))):
             delivery.add("requests", place, time=time, succeeded=hashes)
+
+
+def _count_use(place: Place, used: list[Span], feed: Otlp, delivery: Delivery) -> None:
+    """A sampled span counts as one: the failures of the requests that it stands for were never seen."""
+    name = digest(sorted(repr((span.trace, span.span, span.end)) for span in used))
+    hashes = "".join(listed(sorted(span_hash(span.trace, span.span, span.end) for span in used)))
+    start, end = used[0].end / NANO, used[-1].end / NANO
+    if feed.exposure:
+        delivery.add("exposure", place, start=start, time=end, amount=len(used), id=name, spans=hashes)
+    if place.release:
+        delivery.add(
+            "requests",
+            place,
+            time=min(start, delivery.now),
+            id=name,
+            served=len(used),
+            spans=None if feed.exposure else hashes,
+            sampled=any(map(requests.is_sampled, used)),
+        )
 
 
 def _alive(place: Place, times: list[int], delivery: Delivery) -> None:
