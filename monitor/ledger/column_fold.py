@@ -33,7 +33,9 @@ def column_fold_of(table: Table, arrived: float) -> ColumnFold | None:
         return None
     if table.type == "failure" and not table.has("sighting"):
         return _Failures(table)
-    if table.type == "exposure" and not table.has("running") and not _has_exported_ids(table):
+    if table.type == "exposure" and not (
+        table.has("running") or table.has("spans") or _has_exported_ids(table)
+    ):
         return _Exposure(table)
     return None
 

@@ -145,7 +145,7 @@ class ReleaseLedger:
         self._changed_series.add(event.source)
         was_empty = not series.scaled_total
         if not event.running:
-            series.add(event.start, event.time, event.amount)
+            series.add(event.start, event.time, event.amount * self.traces.note_spans(event.spans))
             return was_empty
         assert event.start is not None
         series.add_running(event.start, event.time, event.amount)

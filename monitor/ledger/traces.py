@@ -64,6 +64,7 @@ class Traces:
         self.sampled = False
         self.samples = Samples()
         self.succeeded = SeenIds(forever)
+        self.spans = SeenIds(forever)
         self._forever = forever
         self._open: dict[int, _Trace] = {}
         self._chunks: dict[int, list[int]] = {}
@@ -121,7 +122,8 @@ class Traces:
 
     def add_requests(self, event: Requests) -> bool:
         """Take what a batch of spans showed. True if that excused the release's last failure."""
-        self.served = min(self.served + event.served, MAX_COUNT)
+        served = round(event.served * self.note_spans(event.spans))
+        self.served = min(self.served + served, MAX_COUNT)
         self.sampled |= event.sampled
         had_failures = bool(event.succeeded and self.failures)
         for key in hashes_in(event.succeeded):
@@ -132,6 +134,14 @@ class Traces:
                 self._unresolved.add(key)
                 self._changed_chunks.add(trace.places[0])
         return had_failures and not self.failures
+
+    def note_spans(self, spans: str | None) -> float:
+        """Remember the spans that an event lists. Returns the share of them that is new; 1 with none."""
+        hashes = list(hashes_in(spans or ""))
+        if not hashes or self.spans.add_all(hashes):
+            return 1.0
+        new = [value for value in hashes if self.spans.add(value)]
+        return len(new) / len(hashes)
 
     def sample(self, fault: str) -> Sample | None:
         """The sample of `fault`, with what its whole trace says of the route."""
@@ -224,6 +234,7 @@ class Traces:
         excused = [key for key, trace in self._open.items() if trace.excused]
         for hashes in [*(chunk.hex() for chunk in self.succeeded.chunks().values()), *listed(excused)]:
             yield requests | {"succeeded": hashes}
+        yield from (requests | {"spans": chunk.hex()} for chunk in self.spans.chunks().values())
 
     def head(self) -> dict[str, Any]:
         """What goes into the release's own piece. The count is text, since a sum can pass 64 bits."""
@@ -237,6 +248,7 @@ class Traces:
         yield from (("faults", number, piece) for number, piece in self.closed.changes())
         yield from (("samples", number, piece) for number, piece in self.samples.changes())
         yield from (("succeeded", number, piece) for number, piece in self.succeeded.changes())
+        yield from (("spans", number, piece) for number, piece in self.spans.changes())
 
     def _dump(self, number: int) -> bytes:
         traces = [self._open[key] for key in dict.fromkeys(self._chunks[number])]
@@ -256,6 +268,7 @@ class Traces:
         traces.served, traces.sampled = head.get("served", 0), head.get("sampled", False)
         traces.samples = Samples.load(pieces.get("samples", {}))
         traces.succeeded = SeenIds.load(pieces.get("succeeded", {}))
+        traces.spans = SeenIds.load(pieces.get("spans", {}))
         for number, piece in sorted(pieces.get("traces", {}).items()):
             traces._chunks[number] = []
             for excused, *row in orjson.loads(piece):

@@ -9,11 +9,13 @@ from monitor.assessment.offline import fold
 from monitor.assessment.verdict.decide import decide
 from monitor.assessment.verdict.sampling import sampling_doubt
 from monitor.events import validate
+from monitor.events.columns import batch_of, tables_of
 from monitor.feeds import live
 from monitor.ledger import samples as samples_module
 from monitor.ledger import traces as traces_module
 from monitor.ledger.export import export_release
 from monitor.ledger.ledger import Ledger
+from monitor.ledger.series import curve_of
 from monitor.policy import Config, Policy
 from tests.feeds.live.payloads import (
     NOW,
@@ -325,3 +327,40 @@ def test_the_shared_cases_have_their_totals():
                 ledger.fold(parse(live.recognise(json.loads(body)), body, now=2e9).events, 2e9)
             found = counts(ledger)
             assert {"faults": len(found), "failures": sum(found.values())} == case["expect"], case["why"]
+
+
+def batch_of_requests(numbers, policy="[feeds.otlp]\nexposure = true"):
+    return parse("otlp-traces", traces(*(span(number, at=number / 10) for number in numbers)), policy).events
+
+
+def use_in(ledger):
+    (release,) = ledger.releases()
+    return round(curve_of(release.exposure.values(), release.first).total, 6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_spans_that_come_again_in_other_batches_are_exposure_once(seed):
+    rng = random.Random(seed)
+    batches = [rng.sample(range(1, 60), rng.randrange(1, 30)) for _ in range(6)]
+    ledger = Ledger()
+    for numbers in batches:
+        ledger.fold(batch_of(tables_of(batch_of_requests(numbers))), NOW)
+    assert use_in(ledger) == len(set().union(*batches))
+
+
+def test_spans_that_come_again_do_not_hide_that_traces_are_sampled():
+    ledger = Ledger()
+    ledger.fold([*batch_of_requests(range(1, 11), ""), *batch_of_requests(range(6, 13), "")], NOW)
+    assert next(ledger.releases()).traces.served == 12
+
+
+def test_the_spans_that_were_counted_outlast_a_checkpoint_and_an_export():
+    ledger = Ledger()
+    ledger.fold(batch_of_requests(range(1, 2200)), NOW)
+    loaded = Ledger.load({name: piece for name, piece in ledger.changes().items() if piece})
+    restored = Ledger()
+    export = export_release(ledger.products["checkout"], next(ledger.releases()))
+    restored.fold([validate(one, NOW) for one in export], NOW)
+    for copy in (loaded, restored):
+        copy.fold(batch_of_requests([1, 2199, 2200]), NOW)
+        assert use_in(copy) == 2200
