@@ -138,6 +138,11 @@ def _how_to_send_exposure(lineage: Lineage, release: ReleaseLedger) -> str:
         return "to count its server spans, set exposure = true in [feeds.otlp]"
     if has_spans and not release.traces.served:
         return "it has had no server spans but health probes and ignore_routes, so send it traffic"
+    if any(query.failures and query.name in release.exposure for query in feeds.prometheus):
+        return (
+            "Prometheus shows no traffic, or none counts since its failures query is misspelt "
+            "or gives no numbers, so run relmon check --live on the policy"
+        )
     if feeds.prometheus:
         return "check that the Prometheus query gives this product, release and stage"
     if lineage.product.hearings("otlp-logs", stage):
