@@ -160,6 +160,8 @@ class Query(Graded, Labelled, _Secret):
     """PromQL for the failures of the same window."""
     fault_from: Names = ()
     """The labels of `failures` that make the fault. By default, all that do not say where it ran."""
+    may_be_absent: Names = ()
+    """Metrics and labels of `failures` that appear only with the first error, and are not misspelt."""
     window: Duration = 60.0
     delay: Duration = 30.0
     """How long after a window's end its samples are all in."""

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import aiohttp
@@ -11,13 +12,19 @@ from monitor.feeds.json_scanner import decode
 from monitor.feeds.live.prometheus import Matrix, Windows, why_partial, windows_of
 from monitor.feeds.live.promql import counting_exactly, for_window
 from monitor.policy.feeds import Query
+from monitor.server.misspelt_names import misspelt_names
 
 MAX_ANSWER = 32 * 2**20
+_REFUSALS = (400, 401, 403, 404, 405, 422, 501)
 _NO_MATRIX = "its answer is not a matrix, as that of Prometheus is; check url"
 
 
 class QueryFailed(Exception):
     """Prometheus gave no usable answer. The message says why."""
+
+
+class _Refused(QueryFailed):
+    """The server has understood, and will say the same if it is asked again."""
 
 
 async def ask_windows(session: aiohttp.ClientSession, query: Query, ends: range) -> Windows:
@@ -27,16 +34,23 @@ async def ask_windows(session: aiohttp.ClientSession, query: Query, ends: range)
         QueryFailed: Either query has no answer, or only a partial one.
     """
     exposure = await _query_range(session, query, query.query, ends)
-    failures = []
+    failures: Matrix = []
+    misspelt: set[str] = set()
     if query.failures:
         try:
             failures = await _query_range(session, query, counting_exactly(query.failures), ends)
+            misspelt = await misspelt_names(partial(_look_up, session, query), query, ends)
         except QueryFailed as error:
             raise QueryFailed(f"failures: {error}") from None
     try:
-        return await asyncio.to_thread(windows_of, exposure, failures, query, ends)
+        found = await asyncio.to_thread(windows_of, exposure, failures, query, ends)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         raise QueryFailed(_NO_MATRIX) from None
+    if misspelt:
+        found.problems |= misspelt
+        for counts in found.counts.values():
+            counts.whole = False
+    return found
 
 
 async def call(
@@ -63,8 +77,19 @@ async def call(
     except (aiohttp.ClientError, OSError) as error:
         raise QueryFailed(f"{query.url} cannot be asked: {str(error) or 'it timed out'}") from None
     if response.status != 200:
-        raise QueryFailed(f"{query.url} answered {response.status}: {body[:300].decode(errors='replace')}")
+        kind = _Refused if response.status in _REFUSALS else QueryFailed
+        raise kind(f"{query.url} answered {response.status}: {body[:300].decode(errors='replace')}")
     return await asyncio.to_thread(_data_of, bytes(body))
+
+
+async def _look_up(
+    session: aiohttp.ClientSession, query: Query, path: str, parameters: dict[str, str]
+) -> Any:
+    """None from a server, or a proxy before it, that answers only queries."""
+    try:
+        return await call(session, query, path, parameters, "GET")
+    except _Refused:
+        return None
 
 
 async def _query_range(session: aiohttp.ClientSession, query: Query, promql: str, ends: range) -> Matrix:

@@ -274,3 +274,73 @@ def test_the_recipe_ships_a_good_canary_and_stops_a_bad_one(prometheus, tmp_path
 
         eventually(lambda: (advice().get("2"), advice().get("3")) == ("ship", "stop"))
         assert "code=500, route=/pay" in monitor.releases(product="cart", release="3")[0]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("selector", "words"),
+    [
+        ("error_total", "no metric error_total (did you mean errors_total?)"),
+        ('cart_requests_total{status=~"5.."}', "no series of cart_requests_total has the label status"),
+        ('{__name__="erors_total"}', "no metric erors_total"),
+    ],
+)
+async def test_a_misspelt_failures_query_is_not_taken_for_no_errors(
+    prometheus, tmp_path, caplog, selector, words
+):
+    failures = f"sum by (service, version) (increase({selector}[$window]))"
+    async with worker(tmp_path, prometheus.url, 0, failures=failures) as one:
+        assert await one.until(5) == {"checkout": 0, "search": 0}
+        found = one.fleet.assessment(one.fleet.find("checkout")[0])
+    assert (found["verdict"], "relmon check --live" in found["reason"]) == ("unknown", True)
+    assert words in caplog.text
+
+
+async def test_the_failures_beside_a_misspelt_metric_still_count(prometheus, tmp_path):
+    async with worker(
+        tmp_path, prometheus.url, 0, failures=f"{FAILURES} or increase(crashs[$window])"
+    ) as one:
+        assert (await one.until(10))["search"] == 0
+        assert faults_of(one)["route=/steady"] == 30
+
+
+@pytest.mark.parametrize(
+    ("selector", "settings"),
+    [
+        ('cart_requests_total{code="503", tier!="test", zone=~"eu|"}', {}),
+        ('cart_requests_total{error_type!=""}', {}),
+        ('crashes_total{kind="x[1m]"}', {"may_be_absent": "crashes_total"}),
+        ('cart_requests_total{crashed="yes"}', {"may_be_absent": "crashed"}),
+    ],
+)
+async def test_a_counter_with_no_errors_yet_is_no_mistake(prometheus, tmp_path, selector, settings):
+    failures = f"sum by (service, version) (increase({selector}[$window]))"
+    async with worker(tmp_path, prometheus.url, 0, failures=failures, **settings) as one:
+        assert (await one.until(5), one.errors()) == (use_of(5), 0)
+
+
+@pytest.mark.parametrize(
+    ("metric", "declared", "status", "use"),
+    [
+        ("crashes_total", "crashes_total", 200, {"search": 60}),
+        ("crashes_total", "crashes", 200, {"search": 60}),
+        ("crashes", "crashes", 200, {"search": 0}),
+        ("crashes_total", "", 404, {"search": 60}),
+        ("crashes_total", "", 503, {}),
+    ],
+)
+async def test_a_counter_with_no_series_is_trusted_if_declared_or_if_nothing_can_be_looked_up(
+    tmp_path, metric, declared, status, use
+):
+    async def answer(request):
+        if request.path.endswith("query_range"):
+            series = {"metric": {"service": "search", "version": "1"}, "values": [[START + 60, "60"]]}
+            is_use = "http_requests" in (await request.post())["query"]
+            return web.json_response({"data": {"result": [series] if is_use else []}})
+        data = {declared: [{"type": "counter"}]} if request.path.endswith("metadata") else []
+        return web.json_response({"data": data}, status=status)
+
+    async with (
+        RawTestServer(answer) as server,
+        worker(tmp_path, str(server.make_url("")), 0, failures=f"increase({metric}[$window])") as one,
+    ):
+        assert await one.until(1) == use

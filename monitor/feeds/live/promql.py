@@ -1,6 +1,8 @@
 """The PromQL that is sent for a query of the policy."""
 
 import re
+from contextlib import suppress
+from typing import NamedTuple
 
 # How far back a series' previous sample is looked for, as across scrapes that failed.
 _LOOKBACK = "1h"
@@ -9,6 +11,49 @@ _MATCHERS = rf"""\{{(?:{_STRING}|[^"'`}}])*\}}"""
 _SELECTOR = rf"[A-Za-z_:][\w:]*(?:\s*{_MATCHERS})?|{_MATCHERS}"
 _GROWTH = re.compile(rf"\b(increase|rate)\s*\(\s*({_SELECTOR})\s*\[\s*\$window\s*\]\s*\)")
 _SAME_TARGET = "on (job, instance)"
+# Strings and comments are matched too, so that nothing in them is taken for a selector.
+_COUNTER = re.compile(
+    rf"{_STRING}|#.*|\[[^\]]*\]|(?<![\w:$])(?P<selector>{_SELECTOR})(?P<over_time>(?=\s*\[|\s+offset\b))?"
+)
+_MATCHER = re.compile(rf"(?:(?P<label>\w+)\s*(?P<operator>=~|!~|!=|=)\s*)?(?P<value>{_STRING})")
+
+
+class Selector(NamedTuple):
+    """A metric, and the labels without which none of its series is selected."""
+
+    metric: str
+    needed_labels: frozenset[str]
+
+
+def counter_selectors(query: str) -> list[Selector]:
+    """The selectors that `query` follows over time, as it must a counter, and that name one metric.
+
+    >>> counter_selectors('increase(requests_total{code=~"5..", zone!="eu"}[$window]) * on (pod) build_info')
+    [Selector(metric='requests_total', needed_labels=frozenset({'code'}))]
+    """
+    texts = (match["selector"] for match in _COUNTER.finditer(query) if match["over_time"] is not None)
+    return list(dict.fromkeys(selector for selector in map(_selector, texts) if selector.metric))
+
+
+def _selector(text: str) -> Selector:
+    name, _, matchers = text.partition("{")
+    metric, needed = name.strip(), set()
+    for match in _MATCHER.finditer(matchers):
+        label, operator, value = match["label"], match["operator"], match["value"][1:-1]
+        if (label, operator) == ("__name__", "=") and re.fullmatch(r"[\w:.]+", value):
+            metric = value
+        elif label and not _matches_absent(operator, value):
+            needed.add(label)
+    return Selector(metric, frozenset(needed))
+
+
+def _matches_absent(operator: str, value: str) -> bool:
+    """To PromQL, a label that a series lacks is empty."""
+    if operator in ("=", "!="):
+        return (value == "") == (operator == "=")
+    with suppress(re.error):
+        return (re.fullmatch(value, "") is not None) == (operator == "=~")
+    return operator == "!~"
 
 
 def for_window(query: str, seconds: int) -> str:
