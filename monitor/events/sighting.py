@@ -41,12 +41,12 @@ class Sighting(TypedDict, total=False):
 
 def trace_hash(trace_id: str) -> int:
     """The number by which a `requests` event lists a trace."""
-    return xxh3_64_intdigest(trace_id.encode())
+    return xxh3_64_intdigest(trace_id.encode(errors="replace"))
 
 
 def span_hash(trace_id: str, span_id: str, end: int) -> int:
     """The number by which an event lists a span that ended at the time `end`, in nanoseconds."""
-    return xxh3_64_intdigest(f"{trace_id}/{span_id}/{end}".encode())
+    return xxh3_64_intdigest(f"{trace_id}/{span_id}/{end}".encode(errors="replace"))
 
 
 def listed(hashes: Sequence[int]) -> Iterator[str]:
