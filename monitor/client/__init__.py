@@ -177,6 +177,7 @@ class Handler(logging.Handler):
         self._client = client
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Report one record, unless it is the client's own complaint."""
         if record.name == log.name:
             return
         severity = _severity_of(record.levelno)

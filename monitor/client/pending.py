@@ -30,6 +30,12 @@ class _Run:
         self.amount += amount
 
 
+def _run_at(runs: dict[Any, _Run], key: object, time: float) -> _Run:
+    if key not in runs:
+        runs[key] = _Run(time)
+    return runs[key]
+
+
 class Pending:
     """Each fault's first failure keeps its time, and its repeats are counted. Exposure coarsens with age."""
 
@@ -45,21 +51,24 @@ class Pending:
         return (fault, severity) in self._firsts or self.overflowed
 
     def add_failures(self, fault: str, severity: str, example: Example, time: float, count: int = 1) -> None:
+        """Count failures. Past `MAX_FAULTS` faults, a new one counts as the fault `OVERFLOW`."""
         key = (fault, severity)
         if key not in self._firsts and len(self._firsts) >= MAX_FAULTS:
             key, self.overflowed = (OVERFLOW, severity), True
+        repeats = count
         if key not in self._firsts:
-            self._firsts[key], count = (time, example), count - 1
-        if count:
-            (self._repeats.get(key) or self._repeats.setdefault(key, _Run(time))).add(time, time, count)
+            self._firsts[key] = (time, example)
+            repeats -= 1
+        if repeats:
+            _run_at(self._repeats, key, time).add(time, time, repeats)
 
     def add_exposure(self, amount: float, time: float) -> None:
-        slot = time // self._width
-        (self._slots.get(slot) or self._slots.setdefault(slot, _Run(time))).add(time, time, amount)
+        """Count use in the slot of its time. Where the slots grow too many, every two become one."""
+        _run_at(self._slots, time // self._width, time).add(time, time, amount)
         while len(self._slots) > _MAX_SLOTS:
             fine, self._slots, self._width = self._slots, {}, 2 * self._width
             for slot, run in fine.items():
-                self._slots.setdefault(slot // 2, _Run(run.time)).add(run.start, run.time, run.amount)
+                _run_at(self._slots, slot // 2, run.time).add(run.start, run.time, run.amount)
 
     def events(self) -> list[dict[str, Any]]:
         """Without names or ids. Where faults went unnamed, the exposure that they belong to is withheld."""

@@ -17,7 +17,8 @@ from monitor.client.pending import MAX_FAULTS, Example, Pending
 log = logging.getLogger("monitor.client")
 _TIMEOUT = 10.0
 _AT_EXIT = 3.0
-_LONGEST_PAUSE = 30.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
+_TAKEN, _REFUSED_FOR_GOOD = 202, (400, 413)
 _running: set["Sender"] = set()
 
 # The first connection would import this codec, in the sender's thread. A child that was forked at that moment
@@ -62,6 +63,7 @@ class Sender:
             self._started = False
 
     def flush(self, timeout: float) -> bool:
+        """Send now. True if all that was tallied before has been taken within `timeout` seconds."""
         with self.lock:
             if self.closed:
                 return False
@@ -71,6 +73,7 @@ class Sender:
             return self._progress.wait_for(lambda: self._delivered >= wanted, timeout)
 
     def close(self, timeout: float) -> bool:
+        """Flush, and end the thread. Returns what `flush` does."""
         sent = self.flush(timeout)
         if not (sent or self.closed):
             log.warning("relmon has not confirmed the last reports: %s", self._problem or "no answer yet")
@@ -80,29 +83,35 @@ class Sender:
         return sent
 
     def _run(self) -> None:
-        batch: list[dict[str, Any]] = []
         pause = self._interval
-        while True:
-            self._wake.wait(pause)
-            self._wake.clear()
-            if self.closed:
-                return
-            late = bool(batch)
-            if late:
-                pause = min(2 * pause, _LONGEST_PAUSE)
-            else:
-                batch, pause = self._seal(), min(self._interval, 0.25)
-            status = self._post(batch)
-            if status not in (202, 400, 413):
-                continue
-            with self.lock:
-                if status == 202:
-                    self._delivered = self._sealed
-                    self._progress.notify_all()
-                else:
-                    self._take_back(batch)
+        while self._wait(pause):
+            was_delayed = self._deliver(self._seal())
             # What was tallied during a delay, which a flush may be waiting for, follows at once.
-            batch, pause = [], 0 if late and status == 202 else self._interval
+            pause = 0 if was_delayed else self._interval
+
+    def _wait(self, seconds: float) -> bool:
+        """Pause until then, or until a flush. False once the sender is closed."""
+        if not self.closed:
+            self._wake.wait(seconds)
+        self._wake.clear()
+        return not self.closed
+
+    def _deliver(self, batch: list[dict[str, Any]]) -> bool:
+        """Post a batch until it is taken or refused for good. True if it was taken, but not at once."""
+        pause, was_delayed = min(self._interval, _FIRST_PAUSE), False
+        status = self._post(batch)
+        while status != _TAKEN and status not in _REFUSED_FOR_GOOD:
+            if not self._wait(pause):
+                return False
+            pause, was_delayed = min(2 * pause, _LONGEST_PAUSE), True
+            status = self._post(batch)
+        with self.lock:
+            if status != _TAKEN:
+                self._take_back(batch)
+                return False
+            self._delivered = self._sealed
+            self._progress.notify_all()
+        return was_delayed
 
     def _seal(self) -> list[dict[str, Any]]:
         with self.lock:
@@ -149,7 +158,7 @@ class Sender:
             # The complaint about a bad header would quote the token.
             self._note(type(error).__name__, "" if "Bearer" in str(error) else str(error))
             return None
-        self._note(None if status == 202 else f"status {status}", said)
+        self._note(None if status == _TAKEN else f"status {status}", said)
         return status
 
     def _note(self, problem: str | None, detail: str) -> None:

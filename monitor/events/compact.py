@@ -76,6 +76,9 @@ def read_compact(body: bytes, now: float) -> Sequence[Event] | None:
         body: A request's body, or a record's value.
         now: The present, in Unix seconds.
 
+    Returns:
+        The events in their order, or None if `validate` has to look at any of them.
+
     >>> body = b'{"type": "failure", "product": "shop", "release": "1.0", "time": "2026-03-02T10:00:00Z"}'
     >>> [(event.time, event.severity) for event in read_compact(body, 2e9)]
     [(1772445600.0, 'major')]

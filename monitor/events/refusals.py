@@ -25,6 +25,9 @@ def stray_for(data: object, now: float) -> Stray | None:
         data: The event as it was sent.
         now: The present, which dates the stray: the event's own time may be the very thing that is wrong.
 
+    Returns:
+        A stray with every field that could be read, or None.
+
     >>> stray_for({"type": "failure", "product": "shop", "time": 1772445641000}, 2e9).refusal["time"]
     1772445641.0
     """
@@ -130,7 +133,8 @@ def _time_of(value: object, now: float) -> dict[str, Any]:
     with suppress(EventError):
         return {"time": validate({"type": "stray", "product": NO_PRODUCT, "time": value}, now).time}
     with suppress(ValueError, TypeError, OverflowError):
-        if 0 <= (guess := _guessed_time(value)) <= min(now + MAX_AHEAD, MAX_TIME):
+        guess = _guessed_time(value)
+        if 0 <= guess <= min(now + MAX_AHEAD, MAX_TIME):
             return {"time": guess, "guessed": True}
     return {}
 

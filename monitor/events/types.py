@@ -35,8 +35,11 @@ def seconds_of(text: str) -> float:
     except ValueError:
         # RFC 3339 also allows lower case and a leap second.
         moment = datetime.fromisoformat(re.sub(r"(:\d\d):60", r"\1:59", text.upper()))
-    if moment.tzinfo is None or not 0 <= (seconds := moment.timestamp()) <= MAX_TIME:
-        raise ValueError("not a time with a zone, between 1970 and 2200")
+    if moment.tzinfo is None:
+        raise ValueError("it has no time zone")
+    seconds = moment.timestamp()
+    if not 0 <= seconds <= MAX_TIME:
+        raise ValueError("it is not between 1970 and 2200")
     return seconds
 
 

@@ -155,15 +155,18 @@ class _ValueReader:
         if level == 0:
             self._parts = 0
         size = self._usual_size
-        while (found := self._from_slice(at, size)) is None:
+        found = self._from_slice(at, size)
+        while found is None:
             if size >= _MOST_SLICE and self._text[at] in "{[":
                 self._usual_size = _LEAST_SLICE
                 return self._large_container(at, level)
             size *= 4
-        self._usual_size = min(max(2 * (found[1] - at), _LEAST_SLICE), _MOST_SLICE)
+            found = self._from_slice(at, size)
+        value, end = found
+        self._usual_size = min(max(2 * (end - at), _LEAST_SLICE), _MOST_SLICE)
         if level > 0:
-            self._count_parts(1 + self._containers_in(at, found[1]), found[1])
-        return found
+            self._count_parts(1 + self._containers_in(at, end), end)
+        return value, end
 
     def _from_slice(self, at: int, size: int) -> tuple[Any, int] | None:
         """None if the value may go on past the slice."""

@@ -71,8 +71,9 @@ class Parsed:
 
     def numbered(self, stray: Stray) -> Stray:
         """Equal failures with no id are as many failures, so their strays get different keys."""
-        if stray.refusal is None or (key := stray.refusal.get("key")) is None:
+        if stray.refusal is None or "key" not in stray.refusal:
             return stray
+        key = stray.refusal["key"]
         self._copies[key] = self._copies.get(key, 0) + 1
         return replace(stray, refusal=stray.refusal | {"key": f"{key}-{self._copies[key]}"})
 

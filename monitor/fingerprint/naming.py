@@ -60,6 +60,9 @@ def fingerprint_of(kind: str, message: str, stack: str = "", code: Code = _ANY_C
         stack: Its printed stack trace, in any of the `languages`, or nothing.
         code: What is known of the application's code.
 
+    Returns:
+        The fault's name, and what helps to know the exception again in another report.
+
     >>> fingerprint_of("TypeError", "no items", "    at total (/app/cart.js:3:9)").name
     'TypeError@cart.total'
     >>> fingerprint_of("Timeout", "order 8841 timed out").name
@@ -94,9 +97,14 @@ def name_chain(chain: list[Raised], code: Code = _ANY_CODE) -> Fingerprint:
     if outer.raised.interrupted and outer.own and outer.own[0].place != own[0].place:
         # Nothing says that the first exception caused the second, so neither may stand for the other.
         name += f" then {_name(outer.raised, place_of(*outer))}"
-    vagueness = LIBRARY_ONLY if not own else VAGUE if place.needs_message else EXACT
     origin = own[0].place if own and not raised.recorded else ""
-    return Fingerprint(cut(name), place.needs_route, vagueness, origin, exceptions)
+    return Fingerprint(cut(name), place.needs_route, _vagueness(own, place), origin, exceptions)
+
+
+def _vagueness(own: list[Frame], place: Place) -> int:
+    if not own:
+        return LIBRARY_ONLY
+    return VAGUE if place.needs_message else EXACT
 
 
 def _causes(links: list[_Link]) -> list[_Link]:

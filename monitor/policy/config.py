@@ -152,20 +152,30 @@ def load_config(
     >>> policy.compare, policy.margin
     ('require', 0.001)
     """
-    overrides: dict[str, Any] = {}
-    for key in Policy.model_fields.keys() - {"rules"}:
-        variable = f"RELMON_{key.upper()}"
-        for place, value in ((variable, environ.get(variable) or None), (f"--{key}", (flags or {}).get(key))):
-            if value is not None:
-                overrides[key] = value
-                try:
-                    _checked(Policy, {key: value})
-                except PolicyError as error:
-                    raise PolicyError(f"{place}: {str(error).removeprefix(f'{key}: ')}") from None
+    overrides = _overrides(flags or {}, environ)
     try:
         return Config({} if path is None else _read(path), overrides)
     except PolicyError as error:
         raise PolicyError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def _overrides(flags: Mapping[str, Any], environ: Mapping[str, str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    for key in sorted(Policy.model_fields.keys() - {"rules"}):
+        variable = f"RELMON_{key.upper()}"
+        for place, value in ((variable, environ.get(variable) or None), (f"--{key}", flags.get(key))):
+            if value is not None:
+                _check_override(place, key, value)
+                overrides[key] = value
+    return overrides
+
+
+def _check_override(place: str, key: str, value: object) -> None:
+    """Each is checked by itself, so that its error names the variable or flag and not the file."""
+    try:
+        _checked(Policy, {key: value})
+    except PolicyError as error:
+        raise PolicyError(f"{place}: {str(error).removeprefix(f'{key}: ')}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -215,25 +225,35 @@ def _checked(model: type[_Model], data: Mapping[str, Any]) -> _Model:
 
 
 def _explain(detail: Mapping[str, Any]) -> str:
-    path, value = detail["loc"], detail["input"]
+    """One of pydantic's errors as `policy[2].mtbf: the cause`, with tables counted from 1."""
+    path = detail["loc"]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-    problem = detail["msg"].removeprefix("Value error, ")
-    if detail["type"] == "extra_forbidden":
-        if path[0] == "feeds" and len(path) > 1:
-            problem = "there is no such key; see docs/feeds.md"
-        elif len(path) == 1 and path[0] in _PATTERNS:
-            problem = "a pattern belongs in a [[policy]] table"
-        else:
-            owner = PolicyFile if len(path) == 1 else _TABLES.get(path[0], Match)
-            problem = unknown("key", path[-1], list(owner.model_fields))
-    elif path == ("policy",):
-        problem = "write each table as [[policy]], with two brackets"
-    elif detail["type"] == "string_type" and isinstance(value, int | float):
-        problem = f"{value} is a number; put it in quotes"
-    elif path and path[-1] == "confidence":
-        problem = f"{value!r} is not between 0.5 and 0.9999; for 95% write 0.95"
-    elif detail["type"] == "greater_than_equal" and 0 < detail["ctx"]["ge"] < 1e-9:
-        problem = f"it must be above zero, not {value}"
-    elif detail["type"] not in ("value_error", "missing") and not isinstance(value, dict | list):
-        problem = f"{problem[0].lower()}{problem[1:]}, not {value!r}"
+    problem = _unknown_key(path) if detail["type"] == "extra_forbidden" else _bad_value(detail)
     return f"{place}: {problem}" if place else problem
+
+
+def _unknown_key(path: tuple[Any, ...]) -> str:
+    *tables, key = path
+    if not tables:
+        if key in _PATTERNS:
+            return "a pattern belongs in a [[policy]] table"
+        return unknown("key", key, list(PolicyFile.model_fields))
+    if tables[0] == "feeds":
+        return "there is no such key; see docs/feeds.md"
+    return unknown("key", key, list(_TABLES.get(tables[0], Match).model_fields))
+
+
+def _bad_value(detail: Mapping[str, Any]) -> str:
+    path, kind, value = detail["loc"], detail["type"], detail["input"]
+    problem: str = detail["msg"].removeprefix("Value error, ")
+    if path == ("policy",):
+        return "write each table as [[policy]], with two brackets"
+    if kind == "string_type" and isinstance(value, int | float):
+        return f"{value} is a number; put it in quotes"
+    if path and path[-1] == "confidence":
+        return f"{value!r} is not between 0.5 and 0.9999; for 95% write 0.95"
+    if kind == "greater_than_equal" and 0 < detail["ctx"]["ge"] < 1e-9:
+        return f"it must be above zero, not {value}"
+    if kind in ("value_error", "missing") or isinstance(value, dict | list):
+        return problem
+    return f"{problem[0].lower()}{problem[1:]}, not {value!r}"

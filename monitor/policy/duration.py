@@ -11,7 +11,11 @@ _PART = r"(\d+(?:\.\d+)?)\s*(ms|[smhdw])"
 
 
 def parse_duration(value: object) -> float:
-    """Seconds, from a number of them or from text such as `90s`, `10m` or `1h30m`."""
+    """Seconds, from a number of them or from text such as `90s`, `10m` or `1h30m`. Else a ValueError.
+
+    >>> parse_duration("1h30m")
+    5400.0
+    """
     text = str(value).strip().lower()
     if re.fullmatch(rf"(?:{_PART}\s*)+", text):
         return sum(float(number) * _UNITS[unit] for number, unit in re.findall(_PART, text))

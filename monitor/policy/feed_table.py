@@ -10,6 +10,7 @@ from monitor.policy.terms import unknown
 
 
 def one_or_several(value: object) -> object:
+    """A list, also where the policy gives its one member without brackets."""
     return [value] if isinstance(value, str | dict) else value
 
 
@@ -17,6 +18,8 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(one_or_several)]
 
 
 class FeedTable(BaseModel):
+    """A table under `[feeds]`. An unknown key is an error that suggests the nearest known one."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
     @model_validator(mode="before")

@@ -52,7 +52,8 @@ class _Secret(FeedTable):
             return secret_from_file(self.secret_file, "the policy's secret_file")
         if not self.secret_env:
             return None
-        if (secret := secret_from_variable(self.secret_env)) is None:
+        secret = secret_from_variable(self.secret_env)
+        if secret is None:
             raise SecretError(f"the policy expects a secret of one line in the variable {self.secret_env}")
         return secret
 
@@ -217,7 +218,8 @@ class Feeds(FeedTable):
         for topic, name in self._claims():
             if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
                 raise ValueError(f"{topic!r} cannot name a Kafka topic; list each topic by itself")
-            if (other := self.by_topic[topic]) != name:
+            other = self.by_topic[topic]
+            if other != name:
                 raise ValueError(f"the topic {topic!r} is given to {name} and to {other}; choose one")
         return self
 

@@ -32,6 +32,7 @@ async def deliver(site: Site, name: str, body: bytes, headers: Mapping[str, str]
 
 
 async def parse(site: Site, name: str, body: bytes, headers: Mapping[str, str]) -> Parsed:
+    """The events of a request to the feed `name`. Its bad items are counted and logged."""
     feeds, now = site.fleet.config.feeds, site.fleet.clock()
     parsed = await off_the_loop(len(body), lambda: live.parse(name, body, headers, feeds, now))
     site.health.warn_of_unknown(parsed.unknown)
@@ -82,6 +83,7 @@ def complain(site: Site, name: str, problem: str) -> None:
 
 
 def summary(parsed: Parsed) -> str:
+    """The first problem of a request that has any, and how many more there are."""
     first, *others = parsed.rejected
     more = f", and {len(others):,} more" if others else ""
     strays = sum(1 for bad in parsed.rejected if bad.stray or bad.orphan)

@@ -26,6 +26,7 @@ _READ_AT_ONCE = 2**22
 @routes.post("/api/v1/events")
 @writes
 async def post_events(request: web.Request) -> web.Response:
+    """Take relmon's own events, or CloudEvents. The 202 comes once they are durable."""
     site = request.app[SITE]
     try:
         body = await read_body(request)

@@ -83,5 +83,9 @@ def _by_name(metric: str) -> str:
 
 
 def _hint(name: str, known: object) -> str:
-    close = get_close_matches(name, [str(one) for one in known], n=1) if isinstance(known, list) else []
+    close = (
+        get_close_matches(name, [str(one) for one in known], n=1, cutoff=0.8)
+        if isinstance(known, list)
+        else []
+    )
     return f" (did you mean {close[0]}?)" if close else ""

@@ -23,12 +23,14 @@ _SPAN_DIGITS_AN_EVENT = 160
 @routes.post("/v1/logs")
 @writes
 async def post_logs(request: web.Request) -> web.Response:
+    """Take a batch of log records."""
     return await _export(request, "otlp-logs", "rejectedLogRecords")
 
 
 @routes.post("/v1/traces")
 @writes
 async def post_traces(request: web.Request) -> web.Response:
+    """Take a batch of spans."""
     return await _export(request, "otlp-traces", "rejectedSpans")
 
 

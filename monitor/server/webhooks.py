@@ -28,6 +28,7 @@ _NOT_A_DSN = (
 @_webhooks.post("/api/v1/feeds/sentry")
 @public
 async def post_sentry(request: web.Request) -> web.Response:
+    """Take a webhook that is signed, or has the write token. Sentry itself can send no token."""
     site = request.app[SITE]
     if bears(request, site.access.write_token):
         return await _post(request, "sentry")
@@ -49,6 +50,7 @@ async def post_sentry(request: web.Request) -> web.Response:
 @_webhooks.post("/api/v1/feeds/{name}")
 @writes
 async def post_feed(request: web.Request) -> web.StreamResponse:
+    """Take a delivery to a built-in feed, or to a mapping of the policy."""
     name, known = request.match_info["name"], [*BUILT_IN, *request.app[SITE].fleet.config.feeds.mapping]
     if name not in known:
         return await _refuse_unknown(request, unknown("feed", name[:64], known))

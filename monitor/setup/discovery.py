@@ -21,6 +21,8 @@ _NO_NAME = ("", "unknown", "latest")
 
 
 class PrometheusApi(Protocol):
+    """What discovery needs of a Prometheus."""
+
     async def get(self, path: str, parameters: dict[str, str]) -> Any:
         """The `data` of the answer to `/api/v1/PATH`."""
 
@@ -43,14 +45,17 @@ class RequestCounter:
 
     @property
     def fault_labels(self) -> list[str]:
+        """The labels whose values together name a fault."""
         return [label for label in (self.route, self.status, self.cause) if label]
 
     @property
     def exposure_query(self) -> str:
+        """PromQL for the requests of one window, without health probes where a label shows them."""
         return self._sum([], [f'{self.route}!~"{PROBE_PATH}"'] if self.route else [])
 
     @property
     def failures_query(self) -> str:
+        """PromQL for the failed requests of one window, by fault."""
         return self._sum(self.fault_labels, [f'{self.status}=~"{self.convention.failed}"'])
 
     def _sum(self, more_labels: Sequence[str], more_matchers: Sequence[str]) -> str:
@@ -127,7 +132,7 @@ async def discover(api: PrometheusApi, hints: Hints, now: float) -> Discovery:
     for metric, convention in _candidates(names, hints):
         series = _Series(api, metric, now)
         try:
-            counter = await _describe(api, series, convention, hints, now)
+            counter = await _describe(api, series, convention, hints)
         except _Unusable as lack:
             found.passed_over.append(f"{metric} has {lack}")
             continue
@@ -160,32 +165,13 @@ def _candidates(names: Sequence[str], hints: Hints) -> list[tuple[str, Conventio
 
 
 async def _describe(
-    api: PrometheusApi, series: _Series, convention: Convention, hints: Hints, now: float
+    api: PrometheusApi, series: _Series, convention: Convention, hints: Hints
 ) -> RequestCounter:
-    status = await series.first_present([hints.status_label] if hints.status_label else convention.status)
-    if status is None:
-        raise _Unusable("no label for the status; name it with --status-label")
-    if convention is GENERIC and not any(
-        re.fullmatch(r"[1-5](\d\d|xx)", one) for one in await series.values(status)
-    ):
-        raise _Unusable(f"no HTTP status in its label {status}")
-
-    version = await series.first_present([hints.version_label] if hints.version_label else convention.version)
-    target, canary_backend = None, False
-    if version is None and not hints.version_label:
-        target = await _target_labels(api, series)
-        version = (
-            "service_version"
-            if target
-            else await series.first_with_versions([*convention.backend, *DOUBTFUL_VERSION])
-        )
-    if version is None:
-        raise _Unusable("no label for the version; have the service add one, or name it with --version-label")
-    if version in convention.backend and await series.values("canary"):
-        canary_backend = True
-        if not await series.first_with_versions(["canary"]):
-            raise _Unusable("a canary whose service has no version in its name")
-
+    status = await _status_label(series, convention, hints)
+    version, target = await _version_label(api, series, convention, hints)
+    canary_backend = version in convention.backend and bool(await series.values("canary"))
+    if canary_backend and not await series.first_with_versions(["canary"]):
+        raise _Unusable("a canary whose service has no version in its name")
     product = await series.first_present([label for label in convention.product if label != version])
     if product is None:
         raise _Unusable("no label for the service")
@@ -201,6 +187,32 @@ async def _describe(
         target=target,
         canary_backend=canary_backend,
     )
+
+
+async def _status_label(series: _Series, convention: Convention, hints: Hints) -> str:
+    status = await series.first_present([hints.status_label] if hints.status_label else convention.status)
+    if status is None:
+        raise _Unusable("no label for the status; name it with --status-label")
+    is_http = any(re.fullmatch(r"[1-5](\d\d|xx)", value) for value in await series.values(status))
+    if convention is GENERIC and not is_http:
+        raise _Unusable(f"no HTTP status in its label {status}")
+    return status
+
+
+async def _version_label(
+    api: PrometheusApi, series: _Series, convention: Convention, hints: Hints
+) -> tuple[str, str | None]:
+    """The label of the version, and the labels on which it is joined in if the counter lacks it."""
+    if own := await series.first_present(
+        [hints.version_label] if hints.version_label else convention.version
+    ):
+        return own, None
+    if not hints.version_label:
+        if target := await _target_labels(api, series):
+            return "service_version", target
+        if stand_in := await series.first_with_versions([*convention.backend, *DOUBTFUL_VERSION]):
+            return stand_in, None
+    raise _Unusable("no label for the version; have the service add one, or name it with --version-label")
 
 
 async def _target_labels(api: PrometheusApi, series: _Series) -> str | None:

@@ -116,9 +116,7 @@ def _product(suggestion: Suggestion, plan: Plan) -> Iterator[str]:
 def _prometheus(table: Mapping[str, Any], counter: RequestCounter) -> Iterator[str]:
     remarks = {
         "product_from": "The labels that say whose requests they are. Each version needs a name of its own.",
-        "query": "The use in one window, without health probes."
-        if counter.route
-        else "The use in one window.",
+        "query": f"The use in one window{', without health probes' if counter.route else ''}.",
         "failures": "The requests that failed in it.",
         "fault_from": "Failures that agree in these labels are one fault.",
         "backfill": "At its first start the monitor reads this far back, so that a verdict can come at once.",
@@ -174,13 +172,13 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(printable, 108, initial_indent="# ", subsequent_indent="#   ")
 
 
+def _suits_a_block(text: str) -> bool:
+    """Whether text has several lines, and can stand between TOML's triple quotes, which know no escapes."""
+    return "\n" in text and "'''" not in text and text.replace("\n", "").isprintable()
+
+
 def _setting(key: str, value: object) -> str:
-    if (
-        isinstance(value, str)
-        and "\n" in value
-        and "'''" not in value
-        and value.replace("\n", "").isprintable()
-    ):
+    if isinstance(value, str) and _suits_a_block(value):
         return f"{key} = '''\n{value}'''"
     # JSON's strings, numbers, flags and arrays are TOML's too, but for one character that TOML wants escaped.
     return f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -58,8 +58,8 @@ def suggest(product: str, releases: Sequence[Traffic], limit: float | None = Non
 def comparison_wait(pace: float, share: float, rate: float, margin: float) -> float:
     """The seconds by which most canaries that are as good as their baseline have been shown no worse."""
     for minutes in _MINUTES:
-        passes = sum(_passes(60 * minutes, pace, share, rate, margin, seed) for seed in range(_RUNS))
-        if 2 * passes > _RUNS:
+        outcomes = [_passes(60 * minutes, pace, share, rate, margin, seed) for seed in range(_RUNS)]
+        if outcomes.count(True) > _RUNS / 2:
             return 60.0 * minutes
     return math.inf
 

@@ -29,6 +29,7 @@ class Survey:
 
     @property
     def traffic(self) -> dict[ReleaseKey, Traffic]:
+        """The releases that were in use, over all queries."""
         return {key: one for trial in self.trials for key, one in trial.traffic.items() if one.exposure}
 
 

@@ -24,6 +24,7 @@ class Server:
     query: Query
 
     async def get(self, path: str, parameters: dict[str, str]) -> Any:
+        """The `data` of the answer to `/api/v1/PATH`."""
         return await call(self.session, self.query, path, parameters, "GET")
 
 
@@ -37,6 +38,7 @@ class Traffic:
 
     @property
     def pace(self) -> float:
+        """Exposure a second, while it was in use."""
         return self.exposure / self.seconds if self.seconds else 0.0
 
 

@@ -59,9 +59,21 @@ def is_cloudevent(body: bytes, headers: Headers) -> bool:
 
 
 def parse(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float) -> Parsed:
-    """The events of one delivery to the feed `name`, which is built in or a mapping of the policy.
+    """The events of one delivery to a feed. Bad input never raises.
 
-    Bad input never raises. Whoever takes the result keeps `events`, and the `stray` of each of `rejected`.
+    Args:
+        name: A built-in feed, or a mapping of the policy.
+        body: The request's body or the record's value, decompressed.
+        headers: Those of the request or record.
+        feeds: The policy's `[feeds]` table.
+        now: The present, in Unix seconds.
+
+    Returns:
+        The good events and the bad. Whoever takes it keeps `events`, and the `stray` of each of `rejected`.
+
+    >>> body = b'{"specversion": "1.0", "type": "com.example.heartbeat", "product": "shop"}'
+    >>> [event.type for event in parse("cloudevents", body, {}, Feeds(), 2e9).events]
+    ['heartbeat']
     """
     parsed = Parsed()
     _read(name, body, headers, feeds, now, parsed)
@@ -113,14 +125,16 @@ def _table_of(name: str, feeds: Feeds) -> Any:
 
 
 def _read(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float, into: Parsed) -> None:
-    read, feed = _FEEDS[name].read if name in _FEEDS else mapping.read, _table_of(name, feeds)
-    delivery, before = Delivery(name, feed, _texts(headers), now, into), len(into.events)
     if len(body) > limit_of(name):
         problem = f"over the limit of {limit_of(name) // 2**20} MiB; send it in smaller parts"
         refused = parse_refused(name, problem, body, feeds, now)
         into.events += refused.events
         into.rejected += refused.rejected
         return
+
+    read = _FEEDS[name].read if name in _FEEDS else mapping.read
+    feed, before = _table_of(name, feeds), len(into.events)
+    delivery = Delivery(name, feed, _texts(headers), now, into)
     try:
         read(body, feed, delivery)
         return
@@ -132,6 +146,7 @@ def _read(name: str, body: bytes, headers: Headers, feeds: Feeds, now: float, in
         # One record that nobody foresaw must not stop a topic for ever.
         log.exception("the feed %s failed on a delivery", name)
         problem = f"not read from here on ({type(error).__name__}); report this as a bug of relmon"
+
     # What was not read may hold the failures of the exposure that was.
     taken = into.events[before:]
     into.events[before:] = [event for event in taken if event.type != "exposure"]

@@ -4,17 +4,19 @@ from datetime import datetime
 from typing import Any
 
 from monitor.events.types import MAX_TIME
-from monitor.feeds.live.delivery import Delivery, digest, first, labelled_place, table, text
+from monitor.feeds.live.delivery import Delivery, Place, digest, first, labelled_place, table, text
 from monitor.policy.feeds import Alertmanager
 
 
 def recognises(document: dict[str, Any]) -> bool:
+    """Whether a decoded document is Alertmanager's webhook."""
     return isinstance(document.get("alerts"), list) and not document.keys().isdisjoint(
         ("receiver", "groupKey")
     )
 
 
 def read(body: bytes, feed: Alertmanager, delivery: Delivery) -> None:
+    """Add the failures, firing alerts and heartbeats of the webhooks in `body` to `delivery`."""
     for document in delivery.documents(body):
         if not isinstance(alerts := table(document).get("alerts"), list):
             delivery.reject("it has no list of alerts; send Alertmanager's webhook, version 4", document)
@@ -34,38 +36,42 @@ def read(body: bytes, feed: Alertmanager, delivery: Delivery) -> None:
 
 def _alert(alert: dict[str, Any], feed: Alertmanager, delivery: Delivery) -> None:
     labels = alert["labels"]
-    name, level, place = (
-        text(labels.get("alertname")),
-        text(labels.get("severity")),
-        labelled_place(feed, labels),
-    )
+    name, place = text(labels.get("alertname")), labelled_place(feed, labels)
+    # The monitor's own alerts name releases too, and its "ready" is no failure.
+    is_our_own = (name or "").startswith("Relmon")
+    has_no_severity = text(labels.get("severity")) == "none" and "none" not in feed.severities
     if name in feed.heartbeats:
-        # Its start is long past, so it speaks for the moment it arrives. Resolved, it says the opposite.
-        if alert.get("status") != "firing":
-            return
-        if not (products := feed.heartbeat_for or tuple(filter(None, [place.product]))):
-            delivery.warn(f"{name} names no product; list them in feeds.alertmanager.heartbeat_for", alert)
-        for product in products:
-            delivery.heartbeat(place._replace(product=product), delivery.now)
-    elif (name or "").startswith("Relmon"):
-        # The monitor's own alerts name releases too, and its "ready" is no failure.
+        _heartbeat(alert, place, feed, delivery)
+    elif not (is_our_own or has_no_severity):
+        _failure_and_hold(alert, place, delivery)
+
+
+def _heartbeat(alert: dict[str, Any], place: Place, feed: Alertmanager, delivery: Delivery) -> None:
+    """Its start is long past, so it speaks for the moment it arrives. Resolved, it says the opposite."""
+    if alert.get("status") != "firing":
         return
-    elif level != "none" or "none" in feed.severities:
-        # A resolved alert is the same failure, perhaps heard of for the first time. It is not a fix.
-        started, identity = alert.get("startsAt"), text(alert.get("fingerprint")) or digest(labels)
-        delivery.failure(
-            place,
-            level,
-            time=started,
-            id=f"{identity}@{_instant(started)}",
-            fault=name,
-            message=first(table(alert.get("annotations")), ("summary", "description", "message")),
-        )
-        is_firing, times = alert.get("status") != "resolved", [_seconds(started)]
-        if not is_firing:
-            times.append(_seconds(alert.get("endsAt")))
-        since = max(filter(None, times), default=None)
-        delivery.alert(place, level, fault=name or identity, id=identity, firing=is_firing, since=since)
+    products = feed.heartbeat_for or tuple(filter(None, [place.product]))
+    if not products:
+        name = text(alert["labels"].get("alertname"))
+        delivery.warn(f"{name} names no product; list them in feeds.alertmanager.heartbeat_for", alert)
+    for product in products:
+        delivery.heartbeat(place._replace(product=product), delivery.now)
+
+
+def _failure_and_hold(alert: dict[str, Any], place: Place, delivery: Delivery) -> None:
+    """A resolved alert is the same failure, perhaps heard of for the first time. It is not a fix."""
+    labels, started = alert["labels"], alert.get("startsAt")
+    name, level = text(labels.get("alertname")), text(labels.get("severity"))
+    identity = text(alert.get("fingerprint")) or digest(labels)
+    message = first(table(alert.get("annotations")), ("summary", "description", "message"))
+    delivery.failure(
+        place, level, time=started, id=f"{identity}@{_instant(started)}", fault=name, message=message
+    )
+
+    is_firing = alert.get("status") != "resolved"
+    changes = [started] if is_firing else [started, alert.get("endsAt")]
+    since = max(filter(None, map(_seconds, changes)), default=None)
+    delivery.alert(place, level, fault=name or identity, id=identity, firing=is_firing, since=since)
 
 
 def _seconds(moment: Any) -> float | None:

@@ -18,14 +18,17 @@ _ATTRIBUTES = (*_NAMES, "time", "fault", "severity")
 
 
 def recognises(document: dict[str, Any]) -> bool:
+    """Whether a decoded document is a structured CloudEvent."""
     return "specversion" in document
 
 
 def is_structured(body: bytes) -> bool:
+    """Whether a body holds structured CloudEvents, without decoding it."""
     return _STRUCTURED.search(body) is not None
 
 
 def is_binary(headers: Mapping[str, str]) -> bool:
+    """Whether the headers, named in lower case, make the body the data of a CloudEvent."""
     named = "ce-specversion" in headers or "ce_specversion" in headers
     return named and not headers.get("content-type", "").lower().startswith("application/cloudevents")
 
@@ -52,6 +55,7 @@ def identity(envelope: dict[str, Any]) -> str | None:
 
 
 def read(body: bytes, feed: CloudEvents, delivery: Delivery) -> None:
+    """Add the CloudEvents in `body` to `delivery`, and any of relmon's own events among them."""
     for envelope in documents(body, delivery):
         if not recognises(table(envelope)):
             delivery.parsed.add(envelope, delivery.now)
@@ -67,27 +71,36 @@ def _event(
 ) -> None:
     fields = {name: envelope[name] for name in _ATTRIBUTES if name in envelope}
     fields |= {name: value for name, value in table(data).items() if value is not None}
-    names = [fields.pop(name, None) for name in _NAMES]
-    place = place_of(feed, *map(text, names))
-    kinds = (text(fields.pop("type", None)), (text(envelope.get("type")) or "").rpartition(".")[2])
-    kind = next((one.lower() for one in kinds if one and one.lower() in TYPES), None)
+    product, release, stage = (fields.pop(name, None) for name in _NAMES)
+    place = place_of(feed, text(product), text(release), text(stage))
+
+    kind = _type_of(fields.pop("type", None), envelope)
     if kind is None:
         fix = "end its type in .failure or .exposure, or map it with [feeds.mapping.NAME] in the policy"
         delivery.reject(f"a CloudEvent is not one of relmon's events; {fix}", envelope, [place.product])
         return
-    if names[1] is not None and place.release is None and kind != "failure":
+    if release is not None and place.release is None and kind != "failure":
         delivery.reject("its release is not text; send it as a string in quotes", envelope, [place.product])
         return
+
     fields.setdefault("time", delivery.now)
     fields.setdefault("id", (identity(envelope) or delivery.content_id(envelope)) + suffix)
     if isinstance(data, str):
         fields["message"] = data
     if kind == "failure":
         delivery.failure(place, text(fields.pop("severity", None)), **fields)
-    else:
+    elif kind == "triage" and stage is None:
         # A decision that names no stage holds for all, whatever stage the policy gives the rest.
-        whole = kind == "triage" and names[2] is None
-        delivery.add(kind, Place(place.product, place.release) if whole else place, **fields)
+        delivery.add(kind, Place(place.product, place.release), **fields)
+    else:
+        delivery.add(kind, place, **fields)
+
+
+def _type_of(in_data: object, envelope: dict[str, Any]) -> str | None:
+    """The type of event that the data name, or else the last part of the envelope's type."""
+    _, _, in_envelope = (text(envelope.get("type")) or "").rpartition(".")
+    named = ((text(in_data) or "").lower(), in_envelope.lower())
+    return next((kind for kind in named if kind in TYPES), None)
 
 
 def _decoded(envelope: dict[str, Any]) -> dict[str, Any]:

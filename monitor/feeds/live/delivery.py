@@ -70,16 +70,19 @@ class Delivery:
 
     def failure(self, place: Place, level: str | None, /, **fields: Any) -> None:
         """A failure, or a stray if it names no release, unless the policy ignores its level."""
-        if (severity := severity_of(self.feed, level)) != "ignore":
+        severity = severity_of(self.feed, level)
+        if severity != "ignore":
             known = place if place.release else Place(place.product)
             self.add("failure" if place.release else "stray", known, severity=severity, **fields)
 
     def alert(self, place: Place, level: str | None, /, **fields: Any) -> None:
         """Whether an alert fires at present, unless the policy ignores its level."""
-        if place.product and (severity := severity_of(self.feed, level)) != "ignore":
+        severity = severity_of(self.feed, level)
+        if place.product and severity != "ignore":
             self.add("alert", place, time=self.now, severity=severity, **fields)
 
     def heartbeat(self, place: Place, time: object) -> None:
+        """A sign that the feed was alive at `time`, for every release of the place's product and stage."""
         self.add("heartbeat", place._replace(release=None), time=time)
 
     def add(self, kind: object, place: Place, /, **fields: Any) -> None:
@@ -91,7 +94,7 @@ class Delivery:
                 event[name] = cut(value, MAX_FINGERPRINT)
         if place.product is None:
             fix = "send one, or set product in this feed's table of the policy"
-            orphan = self.parsed.left_by(event, self.now)[1]
+            _, orphan = self.parsed.left_by(event, self.now)
             self._file(Rejected(f"an item names no product; {fix}", data=event, orphan=orphan))
             return
         before = len(self.parsed.rejected)
@@ -116,8 +119,8 @@ class Delivery:
         named = set(filter(None, products)) or set(filter(None, self.suspects()))
         in_policy = set(filter(None, (self.feed.product, *self.feed.products.values())))
         found = (unread_stray(name, self.source, problem, self.now) for name in sorted(named or in_policy))
-        name = digest(data)
-        strays = [replace(stray, id=name) for stray in found if stray]
+        identity = digest(data)
+        strays = [replace(stray, id=identity) for stray in found if stray]
         self.parsed.events += strays[1:]
 
         # A table with no `product` only renames some products, and the feed may carry others.
@@ -173,14 +176,17 @@ def text(value: object) -> str | None:
 
 
 def table(value: object) -> dict[str, Any]:
+    """`value` if it is a JSON object, and else an empty one."""
     return value if isinstance(value, dict) else {}
 
 
 def array(value: object) -> list[Any]:
+    """`value` if it is a JSON array, and else an empty one."""
     return value if isinstance(value, list) else []
 
 
 def digest(content: object) -> str:
+    """A hash of bytes or of a JSON value, whatever the order of its keys."""
     if isinstance(content, bytes):
         return xxh3_128_hexdigest(content)
     try:

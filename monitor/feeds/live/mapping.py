@@ -3,18 +3,19 @@
 import re
 from contextlib import suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitor.events.validation import time_factor
 from monitor.feeds.live import cloudevents
-from monitor.feeds.live.delivery import Delivery, place_of, table, text
+from monitor.feeds.live.delivery import Delivery, Place, place_of, table, text
 from monitor.fingerprint.naming import place_in
-from monitor.policy.feeds import Mapped
+from monitor.policy.feeds import Mapped, Paths
 
 _NUMBER = re.compile(r"-?[0-9]{1,24}(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?")
 
 
 def read(body: bytes, feed: Mapped, delivery: Delivery) -> None:
+    """Add an event for each item of the documents in `body` to `delivery`."""
     for document in cloudevents.documents(body, delivery):
         found = _find(document, feed.items) if feed.items else document
         if found is None and feed.items:
@@ -22,54 +23,67 @@ def read(body: bytes, feed: Mapped, delivery: Delivery) -> None:
             continue
         for item in found if isinstance(found, list) else [found]:
             if isinstance(item, dict):
-                _item(item, document, feed, delivery)
+                _add_item(_Item(item, document), feed, delivery)
             else:
                 delivery.reject("an item is not a JSON object; check items in the policy", item)
 
 
-def _item(item: dict[str, Any], document: Any, feed: Mapped, delivery: Delivery) -> None:
-    paths = feed.fields
+class _Item(NamedTuple):
+    """One item, and the document that holds it."""
 
-    def at(path: str | None) -> Any:
+    fields: dict[str, Any]
+    document: Any
+
+    def at(self, path: str | None) -> Any:
+        """A path starts at the item, or after `$.` at the document."""
         if path is None:
             return None
-        return _find(document, path[2:]) if path.startswith("$.") else _find(item, path)
+        return _find(self.document, path[2:]) if path.startswith("$.") else _find(self.fields, path)
 
-    kind = feed.types.get(_word(at(paths.type)) or "", feed.type)
+
+def _add_item(item: _Item, feed: Mapped, delivery: Delivery) -> None:
+    paths = feed.fields
+    kind = feed.types.get(_word(item.at(paths.type)) or "", feed.type)
     if kind == "ignore":
         return
-    place = place_of(feed, text(at(paths.product)), text(at(paths.release)), text(at(paths.stage)))
-    time = _time(at(paths.time), feed) if paths.time else delivery.now
+    place = place_of(feed, *(text(item.at(path)) for path in (paths.product, paths.release, paths.stage)))
+    time = _time(item.at(paths.time), feed) if paths.time else delivery.now
     if kind == "heartbeat":
         delivery.heartbeat(place, time)
         return
-    if own := text(at(paths.id)):
-        # An id of the whole document is shared by its items. Another feed may use the same ids.
-        shared = paths.id is not None and paths.id.startswith("$.")
-        name = delivery.content_id(own) if shared else f"{delivery.source}:{own}"
-    elif cloudevents.recognises(table(document)) and (envelope := cloudevents.identity(document)):
-        name = delivery.content_id(envelope)
-    elif paths.time:
-        name = delivery.content_id(item, time, place[:])
+
+    identity = _identity(item, place, time, paths, delivery)
+    fields = {"time": time, "start": _time(item.at(paths.start), feed), "id": identity}
+    if kind == "failure":
+        _add_failure(item, place, fields, paths, delivery)
+    elif identity is None:
+        delivery.warn(f"exposure has no id at {paths.id}; send one", item.fields)
     else:
-        # With no time, a failure that happens again looks just like one that is sent again.
-        name = None
-    fields = {"time": time, "start": _time(at(paths.start), feed), "id": name}
-    if kind == "exposure":
-        if name is None:
-            delivery.warn(f"exposure has no id at {paths.id}; send one", item)
-        else:
-            delivery.add(kind, place, amount=_number(at(paths.amount)) if paths.amount else 1, **fields)
+        delivery.add(kind, place, amount=_number(item.at(paths.amount)) if paths.amount else 1, **fields)
+
+
+def _identity(item: _Item, place: Place, time: object, paths: Paths, delivery: Delivery) -> str | None:
+    """The id of an item's event, by which it counts once however often it is sent."""
+    if own := text(item.at(paths.id)):
+        # An id of the whole document is shared by its items. Another feed may use the same ids.
+        is_shared = paths.id is not None and paths.id.startswith("$.")
+        return delivery.content_id(own) if is_shared else f"{delivery.source}:{own}"
+    if cloudevents.recognises(table(item.document)) and (envelope := cloudevents.identity(item.document)):
+        return delivery.content_id(envelope)
+    # With no time, a failure that happens again looks just like one that is sent again.
+    return delivery.content_id(item.fields, time, tuple(place)) if paths.time else None
+
+
+def _add_failure(item: _Item, place: Place, fields: dict[str, Any], paths: Paths, delivery: Delivery) -> None:
+    count = _number(item.at(paths.count))
+    if count == 0:
         return
-    fault = ":".join(filter(None, (_word(at(path)) for path in paths.fault)))
-    stack = text(at(paths.stack))
-    if stack and (raised_in := place_in(stack, _word(at(paths.message)) or "")):
+    message, stack = _word(item.at(paths.message)), text(item.at(paths.stack))
+    fault = ":".join(filter(None, (_word(item.at(path)) for path in paths.fault)))
+    if stack and (raised_in := place_in(stack, message or "")):
         fault += f"@{raised_in}"
-    if (count := _number(at(paths.count))) != 0:
-        message, level = _word(at(paths.message)), _word(at(paths.severity))
-        delivery.failure(
-            place, level, fault=fault or None, count=count, message=message, stack=stack, **fields
-        )
+    level = _word(item.at(paths.severity))
+    delivery.failure(place, level, fault=fault or None, count=count, message=message, stack=stack, **fields)
 
 
 def _find(value: Any, path: str) -> Any:

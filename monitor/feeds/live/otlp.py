@@ -114,7 +114,8 @@ def _batches(
             delivery.reject(str(error), body)
         return
     for document in delivery.documents(body):
-        if (resources := wire.resources(document, signal)) is None:
+        resources = wire.resources(document, signal)
+        if resources is None:
             delivery.reject(f"it has no resource{signal}; check the exporter's endpoint or topic", document)
         for one in resources or ():
             resource, items = wire.resource_from_json(one), list(wire.items_from_json(one, signal))

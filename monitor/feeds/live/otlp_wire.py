@@ -19,6 +19,10 @@ LEVELS = ("trace", "debug", "info", "warn", "error", "fatal")
 _LEVEL_NUMBERS = {f"SEVERITY_NUMBER_{name.upper()}": 4 * rank + 1 for rank, name in enumerate(LEVELS)}
 _NOT_THIS_SIGNAL = "not OTLP protobuf of this signal; check the exporter's endpoint or topic"
 
+# Protobuf's wire types.
+_VARINT, _WITH_LENGTH = 0, 2
+_FIXED_SIZES = {1: 8, 5: 4}
+
 _MESSAGE_KEYS = ("message", "msg", "event", "error.message", "error", "text")
 _DEEPEST_VALUE = 4
 
@@ -98,15 +102,24 @@ def _embedded(message: memoryview, number: int) -> Iterator[memoryview]:
     while at < len(message):
         tag, at = _varint(message, at)
         field, wire_type = divmod(tag, 8)
-        if field == 0 or wire_type not in (0, 1, 2, 5):
+        start, at = _extent(message, at, wire_type)
+        if field == 0 or at > len(message):
             raise ValueError(_NOT_THIS_SIGNAL)
-        value, at = _varint(message, at) if wire_type in (0, 2) else (0, at)
-        end = at + {0: 0, 1: 8, 2: value, 5: 4}[wire_type]
-        if end > len(message):
-            raise ValueError(_NOT_THIS_SIGNAL)
-        if field == number and wire_type == 2:
-            yield message[at:end]
-        at = end
+        if field == number and wire_type == _WITH_LENGTH:
+            yield message[start:at]
+
+
+def _extent(message: memoryview, at: int, wire_type: int) -> tuple[int, int]:
+    """Where the value of a field starts and ends, whose tag ends at `at`."""
+    if wire_type == _WITH_LENGTH:
+        length, start = _varint(message, at)
+        return start, start + length
+    if wire_type == _VARINT:
+        _, end = _varint(message, at)
+        return at, end
+    if wire_type in _FIXED_SIZES:
+        return at, at + _FIXED_SIZES[wire_type]
+    raise ValueError(_NOT_THIS_SIGNAL)
 
 
 def _varint(message: memoryview, at: int) -> tuple[int, int]:
@@ -180,7 +193,8 @@ def _shown(value: object) -> str:
 def legible(body: bytes, name: str) -> list[str]:
     """The values of an attribute that can still be made out in a broken body of either encoding."""
     key = re.escape(name.encode())
-    found = [match[2][: match[1][0]] for match in re.finditer(key + rb"\x12.\n(.)(?=(.{1,127}))", body, re.S)]
+    in_protobuf = re.finditer(key + rb"\x12.\n(?P<length>.)(?=(?P<rest>.{1,127}))", body, re.S)
+    found = [match["rest"][: ord(match["length"])] for match in in_protobuf]
     found += re.findall(key + rb'"\s*,\s*"value"\s*:\s*\{\s*"stringValue"\s*:\s*"([^"\\]+)"', body)
     return [value.decode(errors="replace") for value in found[:1000]]
 
@@ -220,6 +234,7 @@ def resources(document: object, signal: str) -> list[Any] | None:
 
 
 def resource_from_json(resource: object) -> Attributes:
+    """The attributes of one of `resources`."""
     return _attributes(_get(resource, "resource"))
 
 
@@ -236,6 +251,7 @@ def items_from_json(resource: object, signal: str) -> Iterator[Any]:
 
 
 def log_from_json(record: dict[str, Any]) -> Log:
+    """A log record of OTLP/JSON. A field that cannot be read is empty."""
     severity = _get(record, "severityNumber")
     body, entries = _body(_plain_from_json(record.get("body")), text(_get(record, "eventName")) or "")
     return Log(
@@ -250,6 +266,7 @@ def log_from_json(record: dict[str, Any]) -> Log:
 
 
 def span_from_json(span: dict[str, Any]) -> Span:
+    """A span of OTLP/JSON. A field that cannot be read is empty."""
     status, parent = table(span.get("status")).get("code"), _id(span, "parentSpanId")
     kind = _whole(span.get("kind")) or _KINDS.get(text(span.get("kind")) or "", 0)
     start = _whole(_get(span, "startTimeUnixNano"))
@@ -272,7 +289,8 @@ def span_from_json(span: dict[str, Any]) -> Span:
 def _get(holder: object, name: str, default: object = None) -> Any:
     """OTLP asks for camel case, but protobuf's own JSON printers may keep the fields' names."""
     fields = table(holder)
-    if (value := fields.get(name)) is None:
+    value = fields.get(name)
+    if value is None:
         value = fields.get(_snake_case(name))
     return default if value is None else value
 
@@ -311,6 +329,7 @@ def _id(holder: object, name: str) -> str:
 
 def _whole(value: Any) -> int:
     try:
-        return number if 0 <= (number := int(value)) < 2**64 else 0
+        number = int(value)
     except (TypeError, ValueError, OverflowError):
         return 0
+    return number if 0 <= number < 2**64 else 0

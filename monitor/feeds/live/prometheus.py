@@ -32,6 +32,8 @@ class Window(NamedTuple):
 
 
 class Fault(NamedTuple):
+    """What the labels of a series of failures come to."""
+
     name: str
     severity: Any
 
@@ -155,7 +157,7 @@ class Reporter:
     def events(self, window: Window, counts: Counts, start: float) -> Iterator[Event]:
         """The events of the part of a window from `start` on. Its failures all count, whatever that part."""
         for fault, count in sorted(counts.failures.items()):
-            if whole_count := self._rounded((*window[1:], fault), count):
+            if whole_count := self._rounded((window.product, window.release, window.stage, fault), count):
                 yield self._failure(window, fault, whole_count, start)
         if self._query.failures and counts.whole:
             yield from self.span(self._failure_source, window, start)
@@ -175,7 +177,8 @@ class Reporter:
 
     def span(self, source: str, window: Window, start: float) -> Iterator[Heartbeat]:
         """A heartbeat for the window, unless another release of the product has had it."""
-        if (span := (source, window.product, start, window.end)) not in self._spans:
+        span = (source, window.product, start, window.end)
+        if span not in self._spans:
             self._spans.add(span)
             yield Heartbeat(product=window.product, source=source, start=start, time=float(window.end))
 

@@ -20,10 +20,12 @@ def is_signed(body: bytes, signature: str, secret: str) -> bool:
 
 
 def recognises(document: dict[str, Any]) -> bool:
+    """Whether a decoded document is a webhook of a Sentry integration."""
     return "action" in document and "installation" in document and isinstance(document.get("data"), dict)
 
 
 def read(body: bytes, feed: Sentry, delivery: Delivery) -> None:
+    """Add the failures, triage and heartbeats of the webhooks in `body` to `delivery`."""
     for document in delivery.documents(body):
         data, action = table(table(document).get("data")), text(table(document).get("action"))
         if event := table(data.get("error") or data.get("event")):
@@ -65,36 +67,34 @@ def _issue(document: dict[str, Any], issue: dict[str, Any], feed: Sentry, delive
     project, fault, title = table(issue.get("project")), text(issue.get("id")), text(issue.get("title"))
     if _is_heartbeat(title, feed):
         return
-    action, name = (
-        text(document.get("action")),
-        _project(feed, text(project.get("slug")), text(project.get("id"))),
-    )
-    place = place_of(feed, name, _fixed_in(document["data"], issue), None)._replace(stage=None)
-    whole_product = Place(place.product)
-
-    def triage(where: Place, status: str) -> None:
-        time = _changed_at(issue, delivery)
-        if time is None and status == "open":
-            time = delivery.now
-        by = text(table(document.get("actor")).get("name"))
-        delivery.add("triage", where, time=time, fault=fault, status=status, by=by)
+    action = text(document.get("action"))
+    name = _project(feed, text(project.get("slug")), text(project.get("id")))
+    place = place_of(feed, name, _fixed_in(document["data"], issue), None)
 
     if action == "created" and feed.new_issues == "stray":
-        delivery.failure(
-            whole_product,
-            text(issue.get("level")),
-            time=issue.get("firstSeen"),
-            id=f"issue-{fault}" if fault else delivery.content_id(issue),
-            fault=fault,
-            message=title,
-        )
+        identity = f"issue-{fault}" if fault else delivery.content_id(issue)
+        level, time = text(issue.get("level")), issue.get("firstSeen")
+        delivery.failure(Place(place.product), level, time=time, id=identity, fault=fault, message=title)
     elif action in ("archived", "ignored"):
         # Sentry sends nothing when a snooze ends, so only an archive for ever can accept a fault.
-        triage(whole_product, "accepted" if _is_for_ever(issue) else "open")
+        _triage(
+            document, issue, Place(place.product), "accepted" if _is_for_ever(issue) else "open", delivery
+        )
     elif action == "unresolved":
-        triage(whole_product, "open")
+        _triage(document, issue, Place(place.product), "open", delivery)
     elif action == "resolved" and place.release:
-        triage(place, "fixed")
+        _triage(document, issue, Place(place.product, place.release), "fixed", delivery)
+
+
+def _triage(
+    document: dict[str, Any], issue: dict[str, Any], place: Place, status: str, delivery: Delivery
+) -> None:
+    time = _changed_at(issue, delivery)
+    if time is None and status == "open":
+        # Dating a decision by its arrival is safe only for one that holds a release.
+        time = delivery.now
+    by = text(table(document.get("actor")).get("name"))
+    delivery.add("triage", place, time=time, fault=text(issue.get("id")), status=status, by=by)
 
 
 def _changed_at(issue: dict[str, Any], delivery: Delivery) -> object:

@@ -27,21 +27,17 @@ def read(lines: list[str]) -> list[Raised]:
             header = _HEADER.match(match["header"] or "")
             chain.append(Raised(header[2], header[1]) if header else Raised("", match["header"] or ""))
         frame = _frame(match["file"], match["function"])
-        # A method that is written in C, such as `fetch`, is shown with its caller's file and line.
-        same_line = (
-            caller
-            and caller["header"] is None
-            and caller.group("file", "line") == match.group("file", "line")
-        )
-        if (
-            caller
-            and same_line
-            and " in " not in match["function"]
-            and caller["function"] != match["function"]
-        ):
+        if caller and _is_written_in_c(match, caller):
             frame = frame._replace(owner="library")
         chain[-1].frames.append(frame)
     return chain
+
+
+def _is_written_in_c(call: re.Match[str], caller: re.Match[str]) -> bool:
+    """Such a method, like `fetch`, is shown with its caller's file and line. So are blocks and recursion."""
+    is_same_line = caller["header"] is None and caller.group("file", "line") == call.group("file", "line")
+    is_block, is_recursion = " in " in call["function"], caller["function"] == call["function"]
+    return is_same_line and not is_block and not is_recursion
 
 
 def _frame(file: str, printed: str) -> Frame:

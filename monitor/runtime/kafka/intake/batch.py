@@ -46,10 +46,12 @@ class Batch:
 
     @property
     def spans(self) -> list[OffsetRange]:
+        """The offsets that have been read, which every partition's share lists alike."""
         return self.shares[0].spans
 
     @property
     def full(self) -> bool:
+        """Whether the rest of the records should go into another batch."""
         return self._room <= 0
 
     @property
@@ -68,24 +70,19 @@ class Batch:
         now, room = self._now, self._room
         for record in records:
             value = record.value
-            if (
-                is_native
-                and type(value) is bytes
-                and not record.headers
-                and (compact := read_compact(value, now))
-            ):
+            is_plain = is_native and type(value) is bytes and not record.headers
+            if is_plain and (compact := read_compact(value, now)):
                 events += compact
                 offsets += [record.offset] * len(compact)
-            else:
-                if self._take(_placed(record, span.source), parsed):
-                    offsets += [record.offset] * (len(events) - len(offsets))
-                else:
-                    if record.offset > start:
-                        self._share(span._replace(start=start, end=record.offset), events, offsets)
-                    events.clear()
-                    offsets.clear()
-                    start = record.offset + 1
+            elif self._take(_placed(record, span.source), parsed):
+                offsets += [record.offset] * (len(events) - len(offsets))
                 room = self._room
+            else:
+                if record.offset > start:
+                    self._share(span._replace(start=start, end=record.offset), events, offsets)
+                events.clear()
+                offsets.clear()
+                start, room = record.offset + 1, self._room
             if len(events) >= room:
                 end = record.offset + 1
                 break
@@ -137,23 +134,26 @@ class Batch:
             self.dead_letters.append(_dead_letter(record, rejected, self._now))
             for stray in filter(None, (rejected.stray, unattributed_stray(rejected))):
                 parsed.events.append(stray)
+                # It is counted with the events, and is nothing that was accepted.
                 self.accepted -= 1
         parsed.rejected.clear()
 
     def _share(self, span: OffsetRange, events: list[Event], offsets: list[int]) -> None:
+        """Put each event, with its offset, into the share of its product's partition."""
         partitions, places = len(self.shares), []
         for message, its_events in zip(self.shares.values(), self._events, strict=True):
             message.spans.append(span._replace(offsets=[]))
             places.append((its_events, message.spans[-1].offsets))
         for event, offset in zip(events, offsets, strict=True):
+            # The comparison spares nearly every event a call.
             if event.product == NO_PRODUCT and is_for_every_product(event):
                 for its_events, its_offsets in places:
                     its_events.append(event)
                     its_offsets.append(offset)
-                continue
-            its_events, its_offsets = places[partition_of(event.product, partitions)]
-            its_events.append(event)
-            its_offsets.append(offset)
+            else:
+                its_events, its_offsets = places[partition_of(event.product, partitions)]
+                its_events.append(event)
+                its_offsets.append(offset)
         self.accepted += len(events)
 
 
