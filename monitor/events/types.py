@@ -35,8 +35,11 @@ def seconds_of(text: str) -> float:
     except ValueError:
         # RFC 3339 also allows lower case and a leap second.
         moment = datetime.fromisoformat(re.sub(r"(:\d\d):60", r"\1:59", text.upper()))
-    if moment.tzinfo is None or not 0 <= (seconds := moment.timestamp()) <= MAX_TIME:
-        raise ValueError("not a time with a zone, between 1970 and 2200")
+    if moment.tzinfo is None:
+        raise ValueError("it has no time zone")
+    seconds = moment.timestamp()
+    if not 0 <= seconds <= MAX_TIME:
+        raise ValueError("it is not between 1970 and 2200")
     return seconds
 
 
@@ -163,7 +166,7 @@ class Refusal(TypedDict, total=False):
     withdrawn: Annotated[bool, Field(strict=True)]
     """It named no product, and has turned out to be another's."""
     witness: Name
-    """With `unread`: a hash of the event at `time`, whose arrival shows that the input was sent again."""
+    """With `unread`: a hash of the event, at `time` if given, that shows that the input was sent again."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -201,6 +204,8 @@ class Exposure(_OfRelease):
     """It is spread evenly from `start` to `time`; without `start`, back to the source's report before."""
     running: Annotated[bool, Field(strict=True)] = False
     """A total so far, with a `start`: of a source's running totals only the latest counts."""
+    spans: Hashes | None = None
+    """Hashes of the OpenTelemetry spans that it counts. A span that comes again adds nothing."""
 
 
 @dataclass(frozen=True, kw_only=True, config=_CONFIG)
@@ -289,6 +294,8 @@ class Requests(_OfRelease):
     type: Literal["requests"] = "requests"
     served: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
     """How many server spans there were."""
+    spans: Hashes | None = None
+    """Their hashes, unless an exposure event has them. A span that comes again is not served again."""
     sampled: Annotated[bool, Field(strict=True)] = False
     """Whether a span said that it stands for several."""
     succeeded: Hashes = ""

@@ -52,7 +52,8 @@ class _Secret(FeedTable):
             return secret_from_file(self.secret_file, "the policy's secret_file")
         if not self.secret_env:
             return None
-        if (secret := secret_from_variable(self.secret_env)) is None:
+        secret = secret_from_variable(self.secret_env)
+        if secret is None:
             raise SecretError(f"the policy expects a secret of one line in the variable {self.secret_env}")
         return secret
 
@@ -160,6 +161,8 @@ class Query(Graded, Labelled, _Secret):
     """PromQL for the failures of the same window."""
     fault_from: Names = ()
     """The labels of `failures` that make the fault. By default, all that do not say where it ran."""
+    may_be_absent: Names = ()
+    """Metrics and labels of `failures` that appear only with the first error, and are not misspelt."""
     window: Duration = 60.0
     delay: Duration = 30.0
     """How long after a window's end its samples are all in."""
@@ -215,7 +218,8 @@ class Feeds(FeedTable):
         for topic, name in self._claims():
             if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
                 raise ValueError(f"{topic!r} cannot name a Kafka topic; list each topic by itself")
-            if (other := self.by_topic[topic]) != name:
+            other = self.by_topic[topic]
+            if other != name:
                 raise ValueError(f"the topic {topic!r} is given to {name} and to {other}; choose one")
         return self
 
