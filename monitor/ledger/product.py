@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from monitor.events import Event
+from monitor.events.refusals import NO_PRODUCT
 from monitor.events.release_key import ReleaseKey
 from monitor.events.types import DEFAULT_SOURCE
 from monitor.events.validation import CLOCK_SKEW
@@ -24,15 +25,22 @@ EXPORT = "relmon-export"
 EXPORTED_ID = "export-"
 # With no source these come from a person or a pipeline, which says nothing of any feed.
 _BY_HAND = frozenset(("triage", "release", "change", "restore"))
+# One batch of events makes fewer.
+_KEPT_MOVES = 10_000
 
 
 class ProductLedger:
-    """`layout` grows when a release appears, first fails, is first used, starts earlier or changes state.
+    """`layout` grows when a release comes or goes, first fails or is used, starts earlier or changes state.
 
     `feeds` is by source and stage; a stage of None stands for all.
     """
 
-    def __init__(self, name: str, namesakes: Namesakes[ProductLedger] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        namesakes: Namesakes[ProductLedger] | None = None,
+        neighbours: Mapping[str, ProductLedger] | None = None,
+    ) -> None:
         self.name = name
         self.releases: dict[tuple[str, str], ReleaseLedger] = {}
         self.decisions = TriageDecisions()
@@ -42,13 +50,27 @@ class ProductLedger:
         self.recorded_namesakes: tuple[str, ...] = ()
         self.lost = 0
         self.layout = 0
+        self._moved: list[tuple[str, str]] = []
         self._alike = {} if namesakes is None else namesakes.add(name, self)
+        self._neighbours = {} if neighbours is None else neighbours
         self._changed_feeds: set[tuple[str, str | None]] = set()
         self._alerts_changed = False
         self._stored_refusals = 0
 
     def key(self, release: str, stage: str) -> ReleaseKey:
         return ReleaseKey(self.name, release, stage)
+
+    def note_move(self, name: tuple[str, str]) -> None:
+        """The release of this version and stage has changed the `layout`."""
+        self.layout += 1
+        self._moved.append(name)
+        if len(self._moved) >= 2 * _KEPT_MOVES:
+            del self._moved[:-_KEPT_MOVES]
+
+    def moved_since(self, layout: int) -> list[tuple[str, str]] | None:
+        """The releases that have changed the `layout` since it had this value. None if that is forgotten."""
+        start = len(self._moved) - (self.layout - layout)
+        return self._moved[start:] if start >= 0 else None
 
     def join(self, namesakes: Namesakes[ProductLedger]) -> None:
         """Look for namesakes there from now on, and be found there."""
@@ -59,6 +81,10 @@ class ProductLedger:
         if len(self._alike) < 2:
             return []
         return [self._alike[name] for name in sorted(self._alike) if name != self.name]
+
+    def unattributed(self) -> ProductLedger | None:
+        """Where its ledger keeps the doubts of input that names no product, if there has been any."""
+        return self._neighbours.get(NO_PRODUCT)
 
     def missing_namesakes(self) -> list[str]:
         """Those that it is known to have, and that this worker has no copy of yet."""
