@@ -12,7 +12,7 @@ import tempfile
 import threading
 import time
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -100,22 +100,27 @@ def latency(on_kafka):
 
 
 def load_fleet(monitor, rng):
-    """The releases that stand still, and how long the page, and then a reader of every verdict, wait."""
+    """The releases that stand still, and how long their verdicts take, and then all their figures."""
     for first in range(0, HELD - CHANGING, 100):
         names = [(f"product-{n % 200}", f"held-{n}") for n in range(first, first + 100)]
         events = [one for name in names for k in range(20) for one in pair(rng, *name, k, T0 + 60 * k, 60)]
         monitor.send(orjson.dumps(events))
     began = time.time()
-    eventually(lambda: len(monitor.releases(view="summary", wait="false")) == HELD - CHANGING, 300)
-    print(f"after loading: the first fleet view in {time.time() - began:.1f} s", end=", ")
-    monitor.releases(view="summary")
-    print(f"every verdict in {time.time() - began:.0f} s")
+    eventually(lambda: verdicts(monitor) == {"not_ready": HELD - CHANGING}, 300)
+    print(f"after loading: a fleet view with every verdict in {time.time() - began:.1f} s", end=", ")
+    while not monitor.get("/metrics").body.count(b"\nrelmon_releases_pending 0"):
+        time.sleep(2)
+    print(f"every figure in {time.time() - began:.0f} s")
     # The changing releases are the latest at the first scrape, so it is they that get every metric.
     facts = [{"type": "release", "product": product, "release": name} for product, name in LIVE]
     monitor.send([fact | {"time": time.time() - 1} for fact in facts[PRODUCTS:]])
     monitor.send([fact | {"time": time.time() - 2, "state": "shipped"} for fact in facts[:PRODUCTS]])
     monitor.releases(view="summary")
     monitor.get("/metrics")
+
+
+def verdicts(monitor):
+    return Counter(one["verdict"] for one in monitor.releases(view="summary"))
 
 
 def stream(monitor, rng, sent):

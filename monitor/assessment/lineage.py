@@ -220,15 +220,28 @@ class Lineage:
             return product.releases.values()
         versions = {one.key.release for one in touched}
         found = {later for one in touched for later in index.after(one, EARLIER)}
-        since = min(map(index.first_shipped, versions), default=math.inf)
-        if since < math.inf:
-            found.update(one for one in product.releases.values() if _shipped_at(one) >= since)
+        found.update(self._after_shipping_of(versions))
         found.update(
             one
             for one in self._watching
             if self.policy(one).baseline in versions or any(overlap(one, other) for other in touched)
         )
         return found
+
+    def _after_shipping_of(self, versions: Collection[str]) -> list[ReleaseLedger]:
+        """The releases that may have one of `versions` among those that were `_shipped_before` them."""
+        index = self._index
+        shipped = [one for version in versions for one in index.shipped_by_version.get(version, ())]
+        if not shipped:
+            return []
+        since = min(map(_shipped_at, shipped))
+        stages = (stage for one in shipped for stage in (one, *index.by_version.get(one.key.release, ())[:1]))
+        begun = min(stage.first for stage in stages)
+        return [
+            one
+            for one in self.product.releases.values()
+            if _shipped_at(one) >= since and (one.first > begun or one.last >= since)
+        ]
 
     def strays(self, release: ReleaseLedger) -> list[ReleaseLedger]:
         """Where the failures are that have no release, or none with exposure, and could be this one's."""

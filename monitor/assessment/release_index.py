@@ -27,7 +27,7 @@ class _Place(NamedTuple):
 class ReleaseIndex:
     """`catch_up` places only the releases that have moved, so its cost does not grow with the product.
 
-    Every list is in order of `succession`, but `shipped`, which is in order of shipping.
+    Every list is in order of `succession`, but `shipped` and `shipped_by_version` are in order of shipping.
 
     Attributes:
         used: The releases with exposure. `by_stage` and `by_version` have the same ones.
@@ -40,7 +40,7 @@ class ReleaseIndex:
         self.shipped: _Line = []
         self.by_stage: dict[str, _Line] = {}
         self.by_version: dict[str, _Line] = {}
-        self._shipped_by_version: dict[str, _Line] = {}
+        self.shipped_by_version: dict[str, _Line] = {}
         self._product = product
         self._is_used = is_used
         self._layout = -1
@@ -54,7 +54,7 @@ class ReleaseIndex:
 
     def first_shipped(self, version: str) -> float:
         """When a version first shipped, in any stage. Infinite if it has not."""
-        stages = self._shipped_by_version.get(version)
+        stages = self.shipped_by_version.get(version)
         return self._shipping_order(stages[0])[0] if stages else math.inf
 
     def before(self, release: ReleaseLedger, most: int) -> _Line:
@@ -112,7 +112,7 @@ class ReleaseIndex:
         for lines, name in (
             (self.by_stage, stage),
             (self.by_version, version),
-            (self._shipped_by_version, version),
+            (self.shipped_by_version, version),
         ):
             if not lines.get(name, True):
                 del lines[name]
@@ -131,7 +131,7 @@ class ReleaseIndex:
                 self.by_version.setdefault(version, []),
             ]
         by_shipping = (
-            [] if place.shipped is None else [self.shipped, self._shipped_by_version.setdefault(version, [])]
+            [] if place.shipped is None else [self.shipped, self.shipped_by_version.setdefault(version, [])]
         )
         return [(line, self._order) for line in in_succession] + [
             (line, self._shipping_order) for line in by_shipping

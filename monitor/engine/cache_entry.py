@@ -80,6 +80,7 @@ class CacheEntry:
         self.decided_at = 0.0
         self.estimated_at = 0.0
         self.input_digest = ""
+        self._turn: tuple[tuple[int, int, int], bool] | None = None
         self._note_ledger()
         self._growth_is_met = False
         self._decision = b""
@@ -155,7 +156,7 @@ class CacheEntry:
         """Remember as much of the ledger as it takes to tell how pressing the next decision is."""
         self._alarms, self._failures = self.release.faults.alarms, self.release.failures
         self._actions, self._severities = self._present_actions(), self._present_severities()
-        self._turn: tuple[tuple[int, int, int], bool] | None = None
+        self._turn = None
         self.decided_revision = self.release.revision + self._actions[0]
 
     def decision_is_current(self, now: float) -> bool:

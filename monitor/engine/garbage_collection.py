@@ -12,7 +12,7 @@ _THAW_AFTER = 3600.0
 def collect_less_often() -> None:
     """Events are short-lived and form no cycles, yet by default the collector takes a third of the time."""
     gc.freeze()
-    gc.set_threshold(50_000, 1, 1)
+    gc.set_threshold(25_000, 1, 1)
     gc.callbacks.append(_Freezer())
 
 

@@ -187,7 +187,7 @@ class Ledger:
     def leave(self) -> None:
         """Undo `join`, for a ledger that is dropped."""
         for product in self.products.values():
-            self._namesakes.remove(product.name, product)
+            product.leave(self._namesakes)
 
     def has_room_for(self, releases: int) -> bool:
         return self.resident + releases <= MAX_RELEASES

@@ -76,6 +76,11 @@ class ProductLedger:
         """Look for namesakes there from now on, and be found there."""
         self._alike = namesakes.add(self.name, self)
 
+    def leave(self, namesakes: Namesakes[ProductLedger]) -> None:
+        """Be found there no more. With no reference to other products left, it is freed with its ledger."""
+        namesakes.remove(self.name, self)
+        self._neighbours = {}
+
     def namesakes(self) -> list[ProductLedger]:
         """The other products whose names are all but the same."""
         if len(self._alike) < 2:

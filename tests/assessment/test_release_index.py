@@ -65,3 +65,15 @@ def test_a_new_release_is_placed_without_a_look_at_the_others(monkeypatch):
     _, [new] = ledger.fold([used(501)], 0.0)
     assert [one.key.release for one in lineage.earlier(new)] == ["496", "498", "500"]
     assert set(looked_at) == {new}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_release_that_reads_a_touched_one_is_affected_by_it(seed):
+    rng, ledger = random.Random(seed), Ledger()
+    ledger.fold([random_event(rng) for _ in range(120)], 0.0)
+    lineage = Lineage(ledger.products["shop"], Config({"compare": rng.choice(["guard", "require"])}))
+    readers = {one: lineage.forerunners(one) for one in lineage.product.releases.values()}
+    lineage.affected_by([])
+    assert any(readers.values())
+    for reader, forerunners in readers.items():
+        assert all(reader in lineage.affected_by([one]) for one in forerunners)
