@@ -55,6 +55,14 @@ def refused() -> Request:
     return Request(f'[{good},{{"type": "exposure"}}]'.encode())
 
 
+def strays() -> Request:
+    """Failures under 90,000 names, beside a release that would be ready without them."""
+    used = {"type": "exposure", "release": "used", "start": int(T0), "amount": 1e9}
+    return lines(
+        "s", lambda n: {"type": "failure", "release": f"{n % 90_000:x}", "fault": "a"} if n != 1 else used
+    )
+
+
 def alerts() -> Request:
     listed = filled(lambda n: payloads.alert(f"A{n % 50}") | {"fingerprint": f"{n % 1000}"}, ",")
     return Request(f'{{"alerts": [{listed}]}}'.encode(), "/api/v1/feeds/alertmanager")
@@ -100,6 +108,7 @@ SHAPES = {
     "otlp-all-failing": lambda: traces("application/x-protobuf", as_protobuf(1)),
     "faults": lambda: lines("f", lambda n: {"type": "failure", "release": "r", "fault": f"{n:x}"}),
     "releases": lambda: lines("r", lambda n: {"type": "exposure", "release": f"{n % 90_000:x}", "amount": 1}),
+    "strays": strays,
 }
 
 
@@ -151,6 +160,6 @@ if __name__ == "__main__":
     parser.add_argument("--kafka", action="store_true", help="run a worker on a local broker")
     parser.add_argument("shapes", nargs="*", default=list(SHAPES), help=", ".join(SHAPES))
     arguments = parser.parse_args()
-    with running(arguments.kafka, "[feeds.otlp]\nexposure = true") as started:
-        for name in arguments.shapes:
+    for name in arguments.shapes:
+        with running(arguments.kafka, "[feeds.otlp]\nexposure = true") as started:
             measure(started, name)

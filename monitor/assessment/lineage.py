@@ -16,6 +16,8 @@ from monitor.ledger.snapshot import STRAY_REACH, Snapshot, counted, read
 from monitor.policy import Config, Policy
 
 EARLIER = 3
+MOST_CONCURRENT = 200
+MOST_STRAYS = 500
 _IN_EARNEST = 0.1
 _KEPT_SNAPSHOTS = EARLIER + 3
 # Past so many pairs of releases, it is quicker to suspect them all than to work out which are affected.
@@ -52,6 +54,7 @@ class Lineage:
         # Releases whose baseline may be any other, whatever has shipped.
         self._watching: set[ReleaseLedger] = set()
         self._standing: tuple[int, ...] = ()
+        self._last_search: tuple[object, int] = (None, 0)
 
     def catch_up(self) -> None:
         """Take in the releases that have come, moved or gone. Every method that needs to does so itself."""
@@ -105,12 +108,26 @@ class Lineage:
 
     def _shipped_before(self, release: ReleaseLedger) -> Iterator[ReleaseLedger]:
         """The other versions that shipped before this one, the latest first."""
-        own = self.first_shipped(release.key.release)
-        for other in reversed(self._index.shipped):
-            # One that began later is a successor, unless it shipped while this one was still in use.
-            begun = min(one.first for one in (other, *self._index.by_version.get(other.key.release, ())[:1]))
-            if _shipped_at(other) < own and (begun < release.first or _shipped_at(other) <= release.last):
-                yield other
+        self.catch_up()
+        shipped = self._index.shipped
+        # An old release may have very many successors to pass over, and one decision asks several times.
+        question = (release, release.last, self.product.layout)
+        if self._last_search[0] != question:
+            end = self._index.count_shipped_before(self._index.first_shipped(release.key.release))
+            while end and not self._precedes(shipped[end - 1], release):
+                end -= 1
+            self._last_search = question, end
+        earlier = (shipped[at] for at in reversed(range(self._last_search[1])))
+        return (other for other in earlier if self._precedes(other, release))
+
+    def _precedes(self, shipped: ReleaseLedger, release: ReleaseLedger) -> bool:
+        """One that began later is a successor, unless it shipped while `release` was still in use."""
+        return _shipped_at(shipped) <= release.last or self._begun(shipped) < release.first
+
+    def _begun(self, release: ReleaseLedger) -> float:
+        """When its version was first used, in any stage, or else the time of its own first event."""
+        stages = self._index.by_version.get(release.key.release)
+        return min(release.first, stages[0].first) if stages else release.first
 
     def baseline(self, release: ReleaseLedger) -> ReleaseLedger | None:
         """The release that this one is compared with."""
@@ -132,9 +149,16 @@ class Lineage:
         if policy.compare == "guard" or policy.baseline == version:
             return None
         self._watching.add(release)
-        older = [one for one in self._index.used if overlap(one, release) and self._is_older(one, release)]
-        busiest = self._busiest(release, [one for one in older if self.unit(one) == self.unit(release)])
+        busiest = self._busiest(release, self._concurrent(release))
         return Choice(busiest, "concurrent") if busiest else None
+
+    def _concurrent(self, release: ReleaseLedger) -> list[ReleaseLedger]:
+        """The older releases that ran beside it. None at all, if they are too many to choose from."""
+        first, unit = release.first, self.unit(release)
+        unended = (one for one in self._index.used if one.last >= min(first, release.last))
+        older = (one for one in unended if overlap(one, release) and self._is_older(one, release))
+        found = list(islice((one for one in older if self.unit(one) == unit), MOST_CONCURRENT + 1))
+        return found if len(found) <= MOST_CONCURRENT else []
 
     def _shipped_baseline(self, release: ReleaseLedger) -> ReleaseLedger | None:
         """The last version shipped, unless it was rolled back: its faults would then pass for inherited."""
@@ -235,8 +259,7 @@ class Lineage:
         if not shipped:
             return []
         since = min(map(_shipped_at, shipped))
-        stages = (stage for one in shipped for stage in (one, *index.by_version.get(one.key.release, ())[:1]))
-        begun = min(stage.first for stage in stages)
+        begun = min(map(self._begun, shipped))
         return [
             one
             for one in self.product.releases.values()
@@ -244,11 +267,14 @@ class Lineage:
         ]
 
     def strays(self, release: ReleaseLedger) -> list[ReleaseLedger]:
-        """Where the failures are that have no release, or none with exposure, and could be this one's."""
+        """Where the failures are that have no release, or none with exposure, and could be this one's.
+
+        Of more than `MOST_STRAYS` such places, only one too many is listed.
+        """
         self.catch_up()
-        return [
-            one for one in self._index.bare if one is not release and one.last >= release.first - STRAY_REACH
-        ]
+        since = release.first - STRAY_REACH
+        in_reach = (one for one in self._index.bare if one.last >= since and one is not release)
+        return list(islice(in_reach, MOST_STRAYS + 1))
 
 
 def _shipped_at(release: ReleaseLedger) -> float:

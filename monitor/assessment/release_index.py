@@ -57,6 +57,10 @@ class ReleaseIndex:
         stages = self.shipped_by_version.get(version)
         return self._shipping_order(stages[0])[0] if stages else math.inf
 
+    def count_shipped_before(self, time: float) -> int:
+        """How many of `shipped` did so before this time."""
+        return bisect_left(self.shipped, time, key=lambda one: self._shipping_order(one)[0])
+
     def before(self, release: ReleaseLedger, most: int) -> _Line:
         """Up to `most` used releases that began just before this one in its stage."""
         line = self.by_stage.get(release.key.stage, [])

@@ -4,13 +4,16 @@ import random
 
 import pytest
 
+from monitor.assessment import lineage as lineage_module
 from monitor.assessment import release_index
 from monitor.assessment.lineage import Lineage
+from monitor.assessment.verdict import stray_check
 from monitor.events import validate
 from monitor.ledger import product as product_module
 from monitor.ledger.ledger import Ledger
 from monitor.policy import Config
-from tests.support.events import T0
+from tests.support.events import T0, failure, steady
+from tests.support.judge import Live
 
 
 def random_event(rng):
@@ -77,3 +80,22 @@ def test_every_release_that_reads_a_touched_one_is_affected_by_it(seed):
     assert any(readers.values())
     for reader, forerunners in readers.items():
         assert all(reader in lineage.affected_by([one]) for one in forerunners)
+
+
+def test_too_many_stray_releases_hold_a_release_that_a_few_would_not(monkeypatch):
+    for module in (lineage_module, stray_check):
+        monkeypatch.setattr(module, "MOST_STRAYS", 3)
+    strays = [failure(1, "a", release=f"request-{number}") for number in range(4)]
+    live = Live([*steady(100, 100), failure(1, "a"), *strays[:3]])
+    (entry,) = live.fleet.find(release="1.0")
+    assert live.fleet.assessment(entry)["verdict"] == "ready"
+    found = live.send(strays[3:]).fleet.assessment(entry)
+    assert (found["verdict"], found["strays"]) == ("unknown", 4)
+    assert "Over 3 releases have failures and no exposure" in found["reason"]
+
+
+def test_no_baseline_is_guessed_from_too_many_concurrent_releases(monkeypatch):
+    monkeypatch.setattr(lineage_module, "MOST_CONCURRENT", 3)
+    live = Live([one for n in range(5) for one in steady(5, 100 - n, release=f"1.{n}")], compare="require")
+    baselines = [live.fleet.overview(entry)["baseline_release"] for entry in live.fleet.find()]
+    assert baselines == [None, "1.0", "1.0", "1.0", None]

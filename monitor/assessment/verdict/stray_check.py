@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from monitor.assessment.lineage import Lineage
+from monitor.assessment.lineage import MOST_STRAYS, Lineage
 from monitor.assessment.result import Check, Verdict
 from monitor.assessment.verdict.conditions import Conditions
 from monitor.assessment.words import counted, moment, quoted, sentence
@@ -180,6 +181,11 @@ def _unread(lineage: Lineage, release: ReleaseLedger) -> _Doubt | None:
 
 def _stray_failures(lineage: Lineage, release: ReleaseLedger, conditions: Conditions) -> _Doubt | None:
     """Refused failures are tried twice: at their arrival, and at the times that they give."""
+    own, misnamed = lineage.strays(release), _of_namesakes(lineage, release)
+    if len(own) + len(misnamed) > MOST_STRAYS:
+        reason = f"over {MOST_STRAYS} releases have failures and no exposure, too many to count as strays"
+        remedy = "take ids and times out of release names, and retire those releases"
+        return _Doubt(reason, remedy, sum(one.failures for one in [*own, *misnamed]), bool(misnamed))
     has_refusals = any(product.refusals.pending for product in _with_namesakes(lineage))
     for as_sent in (False, True) if has_refusals else (False,):
         groups = list(_groups(lineage, release, as_sent))
@@ -249,12 +255,13 @@ def _refused(product: ProductLedger, release: ReleaseLedger) -> Iterator[Stray]:
 
 def _of_namesakes(lineage: Lineage, release: ReleaseLedger) -> list[ReleaseLedger]:
     """The releases with failures and no exposure, of the products whose names are all but the same."""
-    return [
+    in_reach = (
         other
         for product in lineage.product.namesakes()
-        for _, other in sorted(product.releases.items())
+        for other in product.releases.values()
         if other.last >= release.first - STRAY_REACH and other.is_bare
-    ]
+    )
+    return heapq.nsmallest(MOST_STRAYS + 1, in_reach, key=lambda other: other.key)
 
 
 def _how_to_name_releases(product: ProductLedger) -> str:
