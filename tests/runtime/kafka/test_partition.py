@@ -33,12 +33,13 @@ class Bench:
     """One partition, with its journal and its checkpoints."""
 
     def __init__(self):
-        self.journal, self.pieces, self.now = [], {}, 0.0
+        self.journal, self.pieces, self.now, self.patience = [], {}, 0.0, 5
         self.restart()
 
     def restart(self):
         self.fleet = Fleet(CONFIG, lambda: NOW)
-        self.partition = JournalPartition(0, LAYOUT, self.fleet, BrokerView((), 5), self.pieces.items())
+        view = BrokerView((), self.patience)
+        self.partition = JournalPartition(0, LAYOUT, self.fleet, view, self.pieces.items())
         self.partition.install(self.now)
         self.write([])
 

@@ -1,73 +1,123 @@
-"""Keeps one release's late exposure from counting without another's that was in Kafka with it.
+"""Keeps a canary's late exposure from counting before its baseline's that was in Kafka with it.
 
-A baseline's exposure counts against its canary: with part of it missing, the baseline seems to fail more
-often. `lateness` covers live events. Older ones, as after an outage, have to be folded together.
+With part of its exposure missing, a baseline seems to fail more often, and a worse canary could ship.
+`lateness` covers live events. Older ones count as soon as they are folded, so their order matters.
+
+A canary therefore waits for the baseline's exposure below its horizon. Horizons stand still and a baseline
+never waits for its canary, so a stream that is always late still moves on.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from monitor.events import Event
-from monitor.events.columns import Columns
+from monitor.events.release_key import ReleaseKey
+from monitor.runtime.kafka.state.baselines import Baselines
+from monitor.runtime.kafka.state.waiting import Waiting
 
-Releases = frozenset[tuple[str, str]]
-# A stream that is always late never leaves a gap to wait for.
-_LONGEST_DELAY = 2.0
-
-
-def late_releases(events: Iterable[Event], before: float) -> Releases:
-    """The product and release of the exposure among `events` that ended `before` this time."""
-    if isinstance(events, Columns):
-        reports = [(table, table.column("time")) for table in events.tables if table.type == "exposure"]
-        return frozenset(
-            (product, release)
-            for table, times in reports
-            for (product, release, _), part in table.parts()
-            if min(times[part]) < before
-        )
-    return frozenset(
-        (event.product, event.release)
-        for event in events
-        if (event.type == "exposure" or event.type == "requests") and event.time < before
-    )
+# For each release, the lowest offset of the journal at which it has something unfolded.
+_FirstOffsets = dict[ReleaseKey, int]
 
 
 class LateExposure:
-    """What of it has been folded since the input was last whole, and since when each product is delayed."""
+    """`held_back` keeps the order as far as the baselines are known, and `has_run_ahead` checks the result.
 
-    def __init__(self) -> None:
-        self._folded: set[tuple[str, str]] = set()
-        self._delayed_at: dict[str, float] = {}
-        self._always_late: set[str] = set()
+    Exposure is late if it is from `before` the time that each of them is given.
+    """
 
-    def note_folded(self, releases: Releases) -> None:
-        self._folded |= releases
+    def __init__(self, baselines: Baselines) -> None:
+        self._baselines = baselines
+        self._folded: list[Waiting] = []
+        self._is_disordered = False
+        self._ordered_from = 0
 
-    def should_delay(self, due: Iterable[Releases], later: Iterable[Releases], now: float) -> bool:
-        """Whether what is `due` had better wait for what comes `later`. `now` is the watermark's time."""
-        split = _products_split(set().union(*due), later)
-        self._delayed_at = {product: self._delayed_at.get(product, now) for product in split}
-        if any(now - since <= _LONGEST_DELAY for since in self._delayed_at.values()):
+    def held_back(
+        self, due: Sequence[Waiting], later: Collection[Waiting], before: float
+    ) -> dict[Waiting, set[ReleaseKey]]:
+        """Of the events that are `due`, the releases that have to wait for some that come `later`."""
+        late = [(one, key) for one in due for key in one.late_releases(before)]
+        if not later or not (late or any(one.new_states for one in due)):
+            return {}
+        unfolded = _first_exposure(later)
+        baseline_of = self._baselines.pairs({key for _, key in late}, unfolded)
+        held: dict[Waiting, set[ReleaseKey]] = defaultdict(set)
+        # 1. Canaries wait for their baselines. One that waits may be the baseline of the next.
+        free = {(one, key): baseline_of[key] for one, key in late if key in baseline_of}
+        while blocked := [(one, key) for (one, key), its in free.items() if _lies_below(unfolded, its, one)]:
+            for one, key in blocked:
+                del free[one, key]
+                held[one].add(key)
+                unfolded[key] = min(one.offset, unfolded.get(key, one.offset))
+        # 2. Shipping keeps the evidence, so it must not overtake the release's exposure.
+        for one in due:
+            for key in one.new_states:
+                if unfolded.get(key, math.inf) < one.offset:
+                    held[one].add(key)
+        return held
+
+    def note_folded(self, folded: Waiting) -> None:
+        if not self._is_disordered:
+            self._folded.append(folded)
+
+    def note_disorder(self) -> None:
+        """Events have counted in no safe order, so all late exposure that was in Kafka has to count too."""
+        self._is_disordered, self._folded = True, []
+
+    def has_run_ahead(self, unfolded: Iterable[Waiting], cursor: int, before: float) -> bool:
+        """Whether a canary may be judged without part of its baseline. Ask only while caught up."""
+        if self._is_disordered:
+            self._is_disordered, self._ordered_from = False, cursor
+        waiting = list(unfolded)
+        first_offset = min((one.offset for one in waiting), default=cursor)
+        self._folded = [one for one in self._folded if one.horizon > first_offset]
+        owed = (one for one in waiting if one.offset < self._ordered_from)
+        if any(one.oldest_exposure < before or one.new_states for one in owed):
             return True
-        self._always_late |= split
-        self._delayed_at = {}
-        return False
+        by_horizon = sorted(self._folded, key=lambda one: one.horizon)
+        horizons = {key: one.horizon for one in by_horizon for key in one.late_releases(before)}
+        return bool(horizons) and any(
+            offset < horizons[key] for key, offset in self._awaited(horizons, waiting)
+        )
 
-    def is_split(self, unfolded: Iterable[Releases]) -> bool:
-        """Whether a folded part lacks an unfolded one. Ask only while the input counts as complete."""
-        if _products_split(self._folded, unfolded) - self._always_late:
-            return True
-        self._folded.clear()
-        self._always_late.clear()
-        return False
+    def _awaited(
+        self, canaries: Collection[ReleaseKey], waiting: Sequence[Waiting]
+    ) -> Iterator[tuple[ReleaseKey, int]]:
+        """Canaries, each with the offset of something unfolded that it may be compared with."""
+        unfolded = _first_exposure(waiting)
+        for canary, baseline in self._baselines.pairs(canaries, unfolded).items():
+            if baseline in unfolded:
+                yield canary, unfolded[baseline]
+        # A release's first exposure, or its shipping, can make it the baseline.
+        of_product: dict[str, list[ReleaseKey]] = defaultdict(list)
+        for canary in canaries:
+            of_product[canary.product].append(canary)
+        for key, offset in unfolded.items():
+            for canary in of_product[key.product] if self._is_newcomer(key) else ():
+                if self._baselines.could_become_baseline(key, canary):
+                    yield canary, offset
+        for key, offset in _shipping(waiting):
+            for canary in of_product[key.product]:
+                if canary.release != key.release and self._baselines.is_compared(canary):
+                    yield canary, offset
+
+    def _is_newcomer(self, key: ReleaseKey) -> bool:
+        release = self._baselines.release(key)
+        return release is None or not release.exposure
 
 
-def _products_split(these: set[tuple[str, str]], those: Iterable[Releases]) -> set[str]:
-    """The products that have one release among `these` and another among `those`."""
-    if not these:
-        return set()
-    releases: dict[str, set[str]] = {}
-    for product, release in these:
-        releases.setdefault(product, set()).add(release)
-    return {product for product, release in set().union(*those) if releases.get(product, set()) - {release}}
+def _first_exposure(waiting: Iterable[Waiting]) -> _FirstOffsets:
+    latest_first = sorted(waiting, key=lambda one: one.offset, reverse=True)
+    return {key: one.offset for one in latest_first for key in one.exposure_times}
+
+
+def _shipping(waiting: Iterable[Waiting]) -> list[tuple[ReleaseKey, int]]:
+    return [
+        (key, one.offset) for one in waiting for key, state in one.new_states.items() if state == "shipped"
+    ]
+
+
+def _lies_below(unfolded: _FirstOffsets, key: ReleaseKey, waiting: Waiting) -> bool:
+    """Whether the release has unfolded exposure below the horizon of `waiting`."""
+    return unfolded.get(key, math.inf) < waiting.horizon

@@ -3,15 +3,17 @@
 Input partitions are read at their own pace, so exposure can be read ahead of the failures that belong with
 it. Events that count against a release are therefore folded at once. The rest wait for the watermark to pass
 the time at which they were read. If any are folded sooner, the input counts as incomplete until then.
+
+A baseline's events work on its canary the other way round: `late_exposure` and `late_failures` see to that.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, takewhile
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 
 import orjson
 
@@ -20,31 +22,23 @@ from monitor.engine.fleet import Fleet
 from monitor.engine.partition import AssessmentTable, PartitionState
 from monitor.engine.relatives import new_archive
 from monitor.engine.watermark import split_by_effect
-from monitor.events import Event
 from monitor.ledger.ledger import Ledger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.journal import messages
 from monitor.runtime.kafka.layout import Layout, check_partitions
-from monitor.runtime.kafka.state.late_exposure import LateExposure, Releases, late_releases
+from monitor.runtime.kafka.state.baselines import Baselines
+from monitor.runtime.kafka.state.late_exposure import LateExposure
+from monitor.runtime.kafka.state.late_failures import LateFailures
 from monitor.runtime.kafka.state.progress import Progress
-from monitor.runtime.kafka.state.watermarks import BrokerView, EndOffsets, InputWatermark
+from monitor.runtime.kafka.state.waiting import Waiting
+from monitor.runtime.kafka.state.watermarks import SILENCE, BrokerView, EndOffsets, InputWatermark
 
 # A producer flushes its partitions one after another, not at the same instant.
 _GRACE = 0.25
 # By then the writer of a half-written message has died, or long given up on it.
 _FRAGMENT_LIFE = 3600.0
 _PROGRESS, _WAITING, _FRAGMENTS = (piece_key(kind, None) for kind in ("progress", "waiting", "fragments"))
-
-
-class _Waiting(NamedTuple):
-    """Events of the record at `offset`, which wait for the watermark to pass the time `since`."""
-
-    since: float
-    offset: int
-    events: Sequence[Event]
-    arrived: float
-    late: Releases
 
 
 class JournalPartition:
@@ -70,10 +64,9 @@ class JournalPartition:
         self.waiting_events = 0
         self._fleet = fleet
         self._patience = view.patience
-        self._late = LateExposure()
         self._unread: deque[bytes] = deque()
-        self._waiting: deque[_Waiting] = deque()
-        self._released: deque[_Waiting] = deque()
+        self._waiting: deque[Waiting] = deque()
+        self._released: deque[Waiting] = deque()
         self._fragments: dict[str, tuple[float, dict[int, bytes]]] = {}
         self._stored: dict[str, bytes | None] = dict.fromkeys((_PROGRESS, _WAITING, _FRAGMENTS))
         ledger = Ledger.load(self._set_own_aside(pieces), new_archive(fleet.config))
@@ -81,6 +74,9 @@ class JournalPartition:
         self.watermark = InputWatermark(self.source, self.progress, view)
         self._state = PartitionState(number, ledger, fleet.config, self.watermark, table)
         self._entries = fleet.restore_entries(self._state)
+        self._baselines = Baselines(self._state)
+        self._late_exposure = LateExposure(self._baselines)
+        self._late_failures = LateFailures(self._baselines)
 
     def _set_own_aside(self, pieces: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
         for name, piece in pieces:
@@ -97,7 +93,7 @@ class JournalPartition:
         check_partitions(progress.partitions, layout.partitions)
         for record in stored.get(_WAITING, b"").splitlines():
             events, arrived = journal.decode(record)
-            self._released.append(_Waiting(-math.inf, 0, events, arrived, self._late_of(events)))
+            self._released.append(Waiting(-math.inf, 0, events, arrived))
         for name, (seen, chunks) in orjson.loads(stored.get(_FRAGMENTS, b"{}")).items():
             self._fragments[name] = seen, {number: bytes.fromhex(chunk) for number, chunk in chunks}
         return progress
@@ -105,7 +101,7 @@ class JournalPartition:
     def install(self, now: float) -> None:
         """Have the fleet serve this partition, as incomplete until the watermark has passed `now`."""
         self.adopted_at = now
-        self.watermark.require(now)
+        self._doubt_until(now)
         self._fleet.install(self._state, self._entries)
         self._entries = []
         self._fold_released()
@@ -171,59 +167,93 @@ class JournalPartition:
         check_partitions(message.partitions, self.progress.partitions)
         events = self.progress.admit(message)
         since = now + _GRACE if message.spans else now
-        if (split := split_by_effect(events)) is None:
+        split = split_by_effect(events)
+        if split is None:
             # A restore says which ids have been seen, so it must not overtake anything.
             self.give_up_waiting(math.inf)
             self._fold_released(math.inf)
-            self.watermark.require(since)
+            self._doubt_until(since)
         urgent, easing = split or (events, [])
         if urgent:
             self._fleet.fold(self.number, urgent, message.arrived)
+            if self._late_failures.flatter_a_canary(urgent, since, self._late_before):
+                self._doubt_until(since)
         if easing:
-            self._waiting.append(_Waiting(since, self.cursor, easing, message.arrived, self._late_of(easing)))
-            self.waiting_events += len(easing)
+            self._wait(Waiting(since, self.cursor, easing, message.arrived))
 
-    def _late_of(self, events: Sequence[Event]) -> Releases:
-        return late_releases(events, self._fleet.clock() - self._patience)
+    @property
+    def _late_before(self) -> float:
+        """Events from before this time count toward a verdict at once, or will within seconds."""
+        return self._fleet.clock() - self._patience + SILENCE
+
+    def _doubt_until(self, time: float) -> None:
+        """Count as incomplete until all that was in Kafka at `time` is read, and its late exposure folded."""
+        self.watermark.require(time)
+        self._late_exposure.note_disorder()
 
     def observe(self, ends: EndOffsets) -> None:
         self.watermark.observe(ends)
+        self._baselines.expire(ends.at)
         self._advance()
 
     def _advance(self) -> None:
         self.watermark.advance()
-        complete_to = self.watermark.complete_to
-        due = [one.late for one in takewhile(lambda one: one.since <= complete_to, self._waiting)]
-        later = (one.late for one in islice(self._waiting, len(due), None))
-        if not self._late.should_delay(due, later, complete_to):
-            for _ in due:
-                self._release_oldest()
+        self._late_failures.forget(self.watermark.complete_to)
+        self._release_due()
         self._fold_released()
+
+    def _release_due(self) -> None:
+        """Release what the watermark has passed. A canary that waits for its baseline queues up again."""
+        due = []
+        while self._waiting and self._waiting[0].since <= self.watermark.complete_to:
+            due.append(self._take_oldest())
+        for one in due:
+            one.horizon = one.horizon or self.cursor
+        held_back = self._late_exposure.held_back(due, self._waiting, self._late_before)
+        for one in due:
+            if one in held_back:
+                held, free = one.split(held_back[one])
+                self._wait(replace(held, since=self._waiting[-1].since))
+                self._released.append(free)
+            else:
+                self._released.append(one)
 
     def give_up_waiting(self, before: float, room: float = math.inf) -> None:
         """Release what has waited since `before`, and more until at most `room` events wait."""
         while self._waiting and (self._waiting[0].since < before or self.waiting_events > room):
-            self.watermark.require(self._waiting[0].since)
-            self._release_oldest()
+            self._doubt_until(self._waiting[0].since)
+            self._released.append(self._take_oldest())
         self._fold_released()
 
-    def _release_oldest(self) -> None:
-        self._released.append(self._waiting.popleft())
-        self.waiting_events -= len(self._released[-1].events)
+    def _wait(self, waiting: Waiting) -> None:
+        self._waiting.append(waiting)
+        self.waiting_events += len(waiting.events)
+
+    def _take_oldest(self) -> Waiting:
+        oldest = self._waiting.popleft()
+        self.waiting_events -= len(oldest.events)
+        return oldest
+
+    @property
+    def _unfolded(self) -> Iterator[Waiting]:
+        return chain(self._released, self._waiting)
 
     def _fold_released(self, allowance: float = journal.RECORD_EVENTS) -> None:
         while self._released and allowance > 0:
             released = self._released.popleft()
-            self._fleet.fold(self.number, released.events, released.arrived)
-            self._late.note_folded(released.late)
+            if released.events:
+                self._fleet.fold(self.number, released.events, released.arrived)
+                self._late_exposure.note_folded(released)
             allowance -= len(released.events)
-        unfolded = (one.late for one in chain(self._released, self._waiting))
-        if self.watermark.caught_up and self._late.is_split(unfolded):
-            self.watermark.require(math.nextafter(self.watermark.complete_to, math.inf))
+        watermark = self.watermark
+        if watermark.caught_up and self._late_exposure.has_run_ahead(
+            self._unfolded, self.cursor, self._late_before
+        ):
+            # Until the watermark's next step, when this is asked again.
+            watermark.require(math.nextafter(watermark.complete_to, math.inf))
 
     def has_folded(self, offset: int) -> bool:
-        unfolded = self._released or self._waiting
-        return offset < (unfolded[0].offset if unfolded else self.cursor)
+        return offset < self.cursor and all(offset < one.offset for one in self._unfolded)
 
     def checkpoint(self) -> dict[str, bytes | None]:
         """The pieces that changed since the last call. With those before, they reflect the cursor."""
@@ -234,7 +264,7 @@ class JournalPartition:
             name: (seen, [(number, chunk.hex()) for number, chunk in chunks.items()])
             for name, (seen, chunks) in self._fragments.items()
         }
-        unfolded = (journal.encode(one.events, one.arrived) for one in (*self._released, *self._waiting))
+        unfolded = (journal.encode(one.events, one.arrived) for one in self._unfolded)
         own: dict[str, bytes | None] = {
             _PROGRESS: wrap(self.progress.dump()),
             _WAITING: wrap(b"\n".join(unfolded)),
