@@ -39,7 +39,8 @@ def main() -> int:
         say("three brokers are up")
         harness = Harness(cluster, Path(folder).resolve(), options.seed, say)
         outcome = harness.run(list(islice(cycle(only), options.faults)) or harness.plan(options.faults))
-    print(", ".join(f"{name} {count}" for name, count in sorted(outcome.faults.items())))
+    for name, count in sorted(outcome.faults.items()):
+        print(f"{name:20} {count:3} times, {outcome.seconds[name] / count:4.1f} s each")
     print(f"{outcome.faults.total()} faults and {outcome.events:,} events: lost 0, doubled 0")
     print(
         f"{outcome.traps} traps, half of them canaries, looked at {outcome.looks:,} times: "

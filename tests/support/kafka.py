@@ -27,7 +27,9 @@ VERSION = "4.2.0"
 USER, PASSWORD, SCOPE = "relmon", "correct-horse-battery", "kafka"
 # The quick compiler alone, and no checks of the bytecode, more than halve the time to start.
 JAVA = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-JAVA += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
+JAVA += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote", "-XX:MetaspaceSize=128m"]
+# A start logs two thousand lines, which take a tenth of its time. `is_up` needs one of them.
+_LOG_LEVELS = {"defaultLogLevel": "warn", "log.kafka.server.KafkaRaftServer": "info"}
 _POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>relmon</groupId><artifactId>broker</artifactId><version>0</version>
@@ -220,7 +222,7 @@ class Broker(Client):
         self._properties.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
         self._java = [
             *JAVA,
-            "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.storage=warn",
+            *(f"-Dorg.slf4j.simpleLogger.{name}={level}" for name, level in _LOG_LEVELS.items()),
             "-cp",
             f"{_libraries()}/*",
         ]

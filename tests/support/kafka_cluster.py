@@ -22,6 +22,9 @@ _PROPERTIES = {
     "replica.fetch.backoff.ms": 200,
     # The cleaner clears this whole buffer for each round.
     "log.cleaner.dedupe.buffer.size": 2**21,
+    # After a kill a broker checks every segment that is not known to be flushed, which only a roll does.
+    "log.roll.ms": 180_000,
+    "log.flush.offset.checkpoint.interval.ms": 5000,
     # A broker that is back leads its partitions again at once, which is one more change of leader.
     "leader.imbalance.check.interval.seconds": 1,
 }

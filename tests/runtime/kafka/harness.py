@@ -36,6 +36,8 @@ _COMPACTED = {
     "delete.retention.ms": "100",
     "min.cleanable.dirty.ratio": "0.01",
 }
+# With the usual ten minutes between compactions, each takeover would read thousands of old assessments.
+_COMPACTED_ASSESSMENTS = {"cleanup.policy": "compact", "segment.ms": "30000", "delete.retention.ms": "30000"}
 # Loaded into each worker: SIGUSR1 stops Faust's agents, and leaves the process alive.
 _SITECUSTOMIZE = """
 import asyncio, gc, signal, sys
@@ -51,9 +53,13 @@ signal.signal(signal.SIGUSR1, stop_agents)
 
 @dataclass
 class Outcome:
-    """`shipped` has every release that was ever shown ready or advised to ship."""
+    """`shipped` has every release that was ever shown ready or advised to ship.
+
+    `faults` counts each kind, and `seconds` is what it took in all, until the workers had settled.
+    """
 
     faults: Counter = field(default_factory=Counter)
+    seconds: Counter = field(default_factory=Counter)
     events: int = 0
     traps: int = 0
     looks: int = 0
@@ -118,6 +124,7 @@ class Harness:
         env = {"PYTHONPATH": f"{ROOT}:{folder}", "RELMON_KAFKA_SESSION_TIMEOUT": str(_SESSION)}
         self.group = Group(cluster, folder, 3, POLICY, env)
         cluster.create_topic(self.group.changelog, PARTITIONS, _COMPACTED)
+        cluster.create_topic(self.group.assessments, PARTITIONS, _COMPACTED_ASSESSMENTS)
         self.traffic = Traffic(cluster.address, self.group.topic, 3, seed)
         self.random, self.outcome = random.Random(seed), Outcome()
         self.workers = [self.group.worker() for _ in range(3)]
@@ -140,32 +147,42 @@ class Harness:
         return self.outcome
 
     def _suffer(self, name):
+        began = time.monotonic()
         time.sleep(self.random.uniform(0, 0.3))
         getattr(self, name)()
         self.outcome.faults[name] += 1
         eventually(self._is_settled, 180, f"one exporter for each release, and a verdict, after {name}")
+        self.outcome.seconds[name] += time.monotonic() - began
 
     def _check_exactness(self):
-        wanted, found = self.traffic.expected(), {}
+        wanted = self.traffic.expected()
+        # The stream's last events take a moment to count, and the list of all releases grows with the run.
+        self._wait_for({key: one for key, one in wanted.items() if key[1] == "1.0"}, release="1.0")
+        self._wait_for(wanted)
+        outcome = self.outcome
+        for worker in self.workers:
+            outcome.shipped.update(_LOGGED_READY.findall(worker.log) if worker.process else ())
+        outcome.events, outcome.traps = self.traffic.events, self.traffic.traps
+        self.say(f"exact after {outcome.events:,} events; traps shipped: {len(outcome.false_ships)}")
+
+    def _wait_for(self, wanted, **query):
+        """Until the workers answer exactly `wanted`."""
+        found = {}
 
         def agrees():
+            answered = decided(self.live[0].releases(**query))
             found.clear()
-            found.update(decided(self.live[0].releases()))
+            found.update(answered)
             return found == wanted
 
         with suppress(AssertionError):
-            eventually(agrees, 120)
+            eventually(agrees, 180)
         wrong = [
             (key, found.get(key), wanted.get(key))
             for key in wanted | found
             if found.get(key) != wanted.get(key)
         ]
         assert not wrong, f"{len(wrong)} releases differ; the first, as found and as wanted: {wrong[0]}"
-        outcome = self.outcome
-        for worker in self.workers:
-            outcome.shipped.update(_LOGGED_READY.findall(worker.log) if worker.process else ())
-        outcome.events, outcome.traps = self.traffic.events, self.traffic.traps
-        self.say(f"exact after {outcome.events:,} events; traps shipped: {len(outcome.false_ships)}")
 
     def _is_settled(self):
         """The latest sound canary is shipped, so the trap that came with it has been judged in earnest."""

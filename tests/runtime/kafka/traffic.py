@@ -77,21 +77,30 @@ def canary_trap(number):
 
 
 class Reference:
-    """What `relmon analyze` gives for the events so far, without its fits."""
+    """What `relmon analyze` gives for the events so far, without its fits.
+
+    Only products that have had events are decided again, or a run's checks would take quadratic time.
+    """
 
     def __init__(self):
         self._ledger, self._config = Ledger(forever=True), Config(tomllib.loads(POLICY))
+        self._decided, self._changed = {}, set()
 
     def add(self, events):
         self._ledger.fold([validate(one, T0 + 1e9) for one in events], 0.0)
+        self._changed.update(one["product"] for one in events)
 
     def decided(self):
-        lineages = {name: Lineage(product, self._config) for name, product in self._ledger.products.items()}
-        pairs = ((lineages[release.key.product], release) for release in self._ledger.releases())
-        return decided(
+        lineages = {name: Lineage(self._ledger.products[name], self._config) for name in self._changed}
+        pairs = (
+            (lineages[one.key.product], one) for one in self._ledger.releases() if one.key.product in lineages
+        )
+        self._decided |= decided(
             compose(decide(lineage, release, None), blank(lineage.policy(release), "Not fitted."))
             for lineage, release in pairs
         )
+        self._changed.clear()
+        return dict(self._decided)
 
 
 def decided(assessments):
@@ -116,6 +125,7 @@ class Traffic:
         self._producer = Producer(self._settings)
         self._reference, self._unfolded = Reference(), deque()
         self._in_view, self._errors = deque(), []
+        self._long_names = [self._random.randbytes(400).hex() for _ in range(3000)]
 
     def expected(self):
         """Once the brokers hold everything that was sent."""
@@ -168,7 +178,8 @@ class Traffic:
                 self.send(_some_events(chance, 50))
                 self._producer.poll(0)
 
-        (thread := threading.Thread(target=stream, daemon=True)).start()
+        thread = threading.Thread(target=stream, daemon=True)
+        thread.start()
         try:
             yield
         finally:
@@ -207,10 +218,12 @@ class Traffic:
         self.send(_some_events(self._random, 100), self.partitions - 1)
 
     def send_burst(self):
-        """Megabytes that do not compress, to fill the workers' buffers."""
-        names = [self._random.randbytes(400).hex() for _ in range(3000)]
-        place = {"product": PRODUCTS[1], "release": f"burst-{self.traps}"}
-        events = [failure(n, name, **place) for n, name in enumerate(names)]
+        """Megabytes that do not compress, to fill the workers' buffers.
+
+        Each burst repeats the faults of the one before. New ones would add to every later restore.
+        """
+        place = {"product": PRODUCTS[1], "release": "burst"}
+        events = [failure(n, name, **place) for n, name in enumerate(self._long_names)]
         self.send([events[first : first + 500] for first in range(0, len(events), 500)])
         self.send([event("release", 7200, state="retired", **place)])
 

@@ -93,8 +93,10 @@ def _late_failures(events: Sequence[Event], before: float) -> Iterator[_Failures
             continue
         counts = table.column("count")
         for group, rows in table.parts():
-            if (oldest := min(times[rows])) < before:
-                number = sum(
-                    count for count, time in zip(counts[rows], times[rows], strict=True) if time < before
-                )
-                yield _Failures(ReleaseKey(*group), number, oldest)
+            its_times, its_counts = times[rows], counts[rows]
+            if max(its_times) >= before:
+                its_counts = [
+                    count for count, time in zip(its_counts, its_times, strict=True) if time < before
+                ]
+            if its_counts:
+                yield _Failures(ReleaseKey(*group), sum(its_counts), min(its_times))

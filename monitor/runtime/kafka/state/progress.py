@@ -58,6 +58,9 @@ class Progress:
         marks = [self._advance(span, message.arrived) for span in message.spans]
         if all(mark <= span.start for mark, span in zip(marks, message.spans, strict=True)):
             return message.events
+        if all(mark >= span.end for mark, span in zip(marks, message.spans, strict=True)):
+            # After lost offsets the whole input comes again, and none of it need be made into events.
+            return []
         are_new = (
             offset >= mark for mark, span in zip(marks, message.spans, strict=True) for offset in span.offsets
         )
