@@ -46,6 +46,15 @@ def test_an_endpoint_may_want_the_login_in_the_form_and_leave_the_life_to_the_to
         assert 0 < issuer(endpoint).issue().life <= 50
 
 
+def test_an_error_that_echoes_a_long_secret_gives_none_of_it_away(monkeypatch):
+    secret = "s3cret" * 30
+    with TokenEndpoint("relmon", secret) as endpoint:
+        monkeypatch.setattr(endpoint, "answer", lambda *_: (403, {"error": f"no client has {secret}"}))
+        with pytest.raises(ConnectionError, match="no client has") as refused:
+            ClientCredentials(endpoint.url, "relmon", lambda: secret, {}).issue()
+    assert "s3cret" not in str(refused.value)
+
+
 def test_a_redirect_does_not_take_the_secret_along():
     with TokenEndpoint("relmon", SECRET) as endpoint:
         endpoint.outage = 307

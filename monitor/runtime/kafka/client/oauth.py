@@ -101,7 +101,8 @@ class ClientCredentials:
             status, document = self._post({}, {"client_id": self.client_id, "client_secret": secret})
         value = document.get("access_token")
         if status != 200 or not isinstance(value, str) or not value:
-            cause = str(document.get("error", "no access_token"))[:100].replace(secret, "...")
+            # Cut last, or the start of an echoed secret would be left.
+            cause = str(document.get("error", "no access_token")).replace(secret, "...")[:100]
             raise ConnectionError(f"the token endpoint {self.url} answers {status} ({cause!r})")
         return Token(value, _life(document))
 
