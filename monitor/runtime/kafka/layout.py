@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from aiokafka.admin import AIOKafkaAdminClient
 from xxhash import xxh3_64_intdigest
 
 from monitor.runtime.kafka.client import cluster, topics
@@ -46,6 +47,8 @@ class Changed(Exception):
 
 @dataclass(frozen=True)
 class Names:
+    """The names of a group's topics. One that Kafka would refuse raises SetupError."""
+
     group: str
     inputs: tuple[str, ...]
 
@@ -94,6 +97,7 @@ class Layout:
 
 
 def check_partitions(stored: int, partitions: int) -> None:
+    """Raise SetupError unless the number of `partitions` is the one with which the state was `stored`."""
     if stored != partitions:
         raise SetupError(
             f"this group's products are spread over {stored} partitions, and {partitions} would move them; "
@@ -102,28 +106,45 @@ def check_partitions(stored: int, partitions: int) -> None:
 
 
 async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -> Layout:
-    """Create the topics that are missing, and check the rest."""
+    """Create the topics that are missing, and check the rest. Raises SetupError if they cannot serve."""
     own = (names.journal, names.changelog, names.dead_letters)
     async with cluster.administer(client) as admin, cluster.connected(client) as connection:
-
-        async def ensure(topic: str, partitions: int, config: Mapping[str, object]) -> None:
-            text = {name: str(value) for name, value in config.items()}
-            await topics.ensure_topic(admin, topic, partitions, settings.replication_factor, text)
-
-        existing = await topics.partition_counts(admin, [names.journal, names.changelog])
-        count = min(existing.values(), default=settings.partitions or _PARTITIONS)
-        await ensure(names.journal, count, _JOURNAL)
-        await ensure(names.changelog, count, COMPACTED)
-        await ensure(names.dead_letters, 1, _DEAD_LETTERS)
-        for name in sorted(names.inputs - (await topics.partition_counts(admin, names.inputs)).keys()):
-            log.warning("creating the input topic %r, which did not exist: is it spelt right?", name)
-        for name in names.inputs:
-            await topics.ensure_input(admin, name, settings)
-        log.info("reading the topics %s", ", ".join(names.inputs))
-        if len(found := await look_up(connection, own)) < len(own):
+        await _ensure_own_topics(admin, settings, names)
+        await _ensure_inputs(admin, settings, names)
+        found = await look_up(connection, own)
+        if len(found) < len(own):
             raise ConnectionError("the new topics have not reached every broker yet")
         committed = await offsets.fetch(admin, names.intake_group)
-    journal, changelog, dead_letters = (found[name] for name in own)
+    journal, changelog = found[names.journal], found[names.changelog]
+    partitions = _partitions_in_use(journal, changelog, settings)
+    for stored in offsets.partitions_noted(committed.values(), journal):
+        check_partitions(stored, partitions)
+    return Layout(names, journal, changelog, found[names.dead_letters], partitions)
+
+
+async def _ensure_own_topics(admin: AIOKafkaAdminClient, settings: Settings, names: Names) -> None:
+    existing = await topics.partition_counts(admin, [names.journal, names.changelog])
+    count = min(existing.values(), default=settings.partitions or _PARTITIONS)
+    for topic, partitions, config in (
+        (names.journal, count, _JOURNAL),
+        (names.changelog, count, COMPACTED),
+        (names.dead_letters, 1, _DEAD_LETTERS),
+    ):
+        as_text = {name: str(value) for name, value in config.items()}
+        await topics.ensure_topic(admin, topic, partitions, settings.replication_factor, as_text)
+
+
+async def _ensure_inputs(admin: AIOKafkaAdminClient, settings: Settings, names: Names) -> None:
+    existing = await topics.partition_counts(admin, names.inputs)
+    for name in names.inputs:
+        if name not in existing:
+            log.warning("creating the input topic %r, which did not exist: is it spelt right?", name)
+        await topics.ensure_input(admin, name, settings)
+    log.info("reading the topics %s", ", ".join(names.inputs))
+
+
+def _partitions_in_use(journal: Topic, changelog: Topic, settings: Settings) -> int:
+    """All of the journal's, unless the setting keeps to the number that it had at first."""
     if journal.partitions != changelog.partitions:
         raise SetupError(
             f"{journal.name} has {journal.partitions} partitions and {changelog.name} has "
@@ -135,6 +156,4 @@ async def prepare(client: Mapping[str, Any], settings: Settings, names: Names) -
         raise SetupError(
             f"{PREFIX}PARTITIONS is {partitions}, but {journal.name} has {journal.partitions}; unset it"
         )
-    for stored in offsets.partitions_noted(committed.values(), journal):
-        check_partitions(stored, partitions)
-    return Layout(names, journal, changelog, dead_letters, partitions)
+    return partitions

@@ -19,6 +19,7 @@ from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.intake.process import IntakeProcess
 from monitor.runtime.kafka.journal.messages import Message
 from monitor.runtime.kafka.layout import Changed, Layout, partition_of
+from monitor.runtime.kafka.state.partition import JournalPartition
 from monitor.runtime.kafka.state.partition_manager import PartitionManager
 from monitor.runtime.kafka.state.watermark_tracker import WatermarkTracker
 from monitor.runtime.kafka.state.watermarks import BrokerView, patience_of
@@ -33,6 +34,8 @@ _LAST_CHECKPOINT_WITHIN = 10.0
 
 
 class Session:
+    """Runs the jobs of a worker, and answers the routes' questions about its place in the group."""
+
     def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
         self._context = context
         self._layout = layout
@@ -45,8 +48,10 @@ class Session:
         self._storing: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
+        """Until a job raises, or until it is cancelled: then it stores a last checkpoint."""
         manager, tracker = self._manager, self.tracker
         intake = IntakeProcess(self._context, self._layout, tracker.share)
+        # The last checkpoint needs Faust, and must leave out partitions that have moved.
         lasting = [asyncio.create_task(manager.member.run()), asyncio.create_task(manager.keep_dropping())]
         jobs = (
             intake.run(),
@@ -62,12 +67,7 @@ class Session:
             done.pop().result()
         except asyncio.CancelledError:
             await _cancel(working)
-            if self._view.in_touch:
-                with suppress(*PASSING, Changed):
-                    async with asyncio.timeout(_LAST_CHECKPOINT_WITHIN):
-                        await (self._storing or asyncio.sleep(0))
-                        await manager.store()
-                        await manager.publish(everything=True)
+            await self._store_last()
             raise
         finally:
             self._started = False
@@ -75,6 +75,17 @@ class Session:
             manager.drop_all()
             await _cancel(lasting)
             await self._writer.close()
+
+    async def _store_last(self) -> None:
+        """It only shortens the next start, so a failure does not matter."""
+        if not self._view.in_touch:
+            return
+        with suppress(*PASSING, Changed):
+            async with asyncio.timeout(_LAST_CHECKPOINT_WITHIN):
+                if self._storing:
+                    await self._storing
+                await self._manager.store()
+                await self._manager.publish(everything=True)
 
     async def _keep_storing(self) -> None:
         fleet, timer = self._context.fleet, CheckpointTimer(self._context.settings.checkpoint_every)
@@ -88,21 +99,25 @@ class Session:
                 timer.end()
 
     async def _keep_track(self) -> None:
-        manager, said = self._manager, None
+        """Note each time that a rebalance has settled, and when the worker has first caught up."""
+        manager, logged = self._manager, None
         while True:
             if manager.whole:
-                self._whole_at, partitions = steady(), manager.partitions.values()
+                self._whole_at = steady()
                 self._context.retries.clear(JOIN)
-                self._started |= all(
-                    partition.watermark.caught_up or self._whole_at - partition.adopted_at > _CATCH_UP_WITHIN
-                    for partition in partitions
-                )
-                if said != sorted(manager.partitions):
-                    said = sorted(manager.partitions)
-                    log.info("holding %d of %d partitions: %s", len(said), self._layout.partitions, said)
+                if all(map(self._has_had_its_time, manager.partitions.values())):
+                    self._started = True
+                if logged != sorted(manager.partitions):
+                    logged = sorted(manager.partitions)
+                    log.info("holding %d of %d partitions: %s", len(logged), self._layout.partitions, logged)
             await asyncio.sleep(0.05)
 
+    def _has_had_its_time(self, partition: JournalPartition) -> bool:
+        """A long backlog must not keep a worker out of service: it answers `unknown` meanwhile."""
+        return partition.watermark.caught_up or self._whole_at - partition.adopted_at > _CATCH_UP_WITHIN
+
     async def submit(self, events: Sequence[Event]) -> None:
+        """Write events to the journal. Raises Unavailable unless the brokers confirm them."""
         if not self._view.in_touch:
             raise Unavailable(f"nothing was stored: {_AWAY}; send it again")
         partitions, now = self._layout.partitions, self._context.fleet.clock()
@@ -140,6 +155,7 @@ class Session:
         return self._owner(partition_of(product, self._layout.partitions))
 
     def _owner(self, partition: int) -> str | None:
+        """The URL of the partition's worker, or None for this one."""
         if partition in self._manager.partitions:
             return None
         if not self._manager.whole:

@@ -22,6 +22,7 @@ _CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 def steady() -> float:
+    """Seconds on a clock that is never set back."""
     return time.clock_gettime(_CLOCK)
 
 
@@ -39,7 +40,9 @@ class Retries:
         self._failing: dict[str, _FailingJob] = {}
 
     def note(self, job: str, error: BaseException) -> None:
-        failing = self._failing.setdefault(job, _FailingJob(now := steady()))
+        """The job has failed once more. That is logged at most every half minute."""
+        now = steady()
+        failing = self._failing.setdefault(job, _FailingJob(now))
         failing.cause = str(error) if type(error) is ConnectionError else describe(error)
         if failing.logged_at is None or now - failing.logged_at > _LOG_EVERY:
             failing.logged_at = now
@@ -51,6 +54,7 @@ class Retries:
             log.info("can %s again", job)
 
     def longer_than(self, seconds: float) -> str | None:
+        """A job that has kept failing for this long, with the cause."""
         lasting = (
             (job, failing) for job, failing in self._failing.items() if steady() - failing.since >= seconds
         )

@@ -108,14 +108,15 @@ async def look_up(client: AIOKafkaClient, names: Iterable[str]) -> dict[str, Top
     """Those of the topics that exist."""
     answer = await client.send(client.get_random_node(), _Question(list(names)))
     found = {}
-    for topic in answer.topics:
-        error, name = errors.for_code(topic[0]), topic[1]
+    for code, name, *details in answer.topics:
+        error = errors.for_code(code)
         if error is errors.UnknownTopicOrPartitionError:
             continue
         if error is not errors.NoError:
             raise error(name)
         if isinstance(answer, _Answer):
-            found[name] = Topic(name, "".join(f"{half % 2**64:016x}" for half in topic[2]), len(topic[4]))
+            halves, _is_internal, partitions, *_ = details
         else:
-            found[name] = Topic(name, "", len(topic[3]))
+            halves, (_is_internal, partitions) = (), details
+        found[name] = Topic(name, "".join(f"{half % 2**64:016x}" for half in halves), len(partitions))
     return found

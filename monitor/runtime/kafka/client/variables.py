@@ -27,7 +27,9 @@ def _pairs(text: str) -> dict[str, str]:
 
 
 def checked_url(text: str) -> str:
-    parts = urlsplit(text := text.strip())
+    """An HTTP URL with no login in it, which messages may therefore repeat. Raises ValueError."""
+    text = text.strip()
+    parts = urlsplit(text)
     if "@" in parts.netloc:
         raise ValueError("keep the login out of the URL; it has variables of its own")
     if parts.scheme not in ("http", "https") or not parts.hostname or " " in text or not text.isascii():

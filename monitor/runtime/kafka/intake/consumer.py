@@ -87,12 +87,14 @@ class Intake:
         return report
 
     def _share(self) -> dict[PartitionId, int]:
+        """Nothing once the worker has fallen silent: the group will have given its share to another."""
         return self._assigned if steady() - self._assigned_at < self._settings.session_timeout else {}
 
     async def run(self) -> None:
         salvage.install()
         while not self._finished:
-            if not (share := self._share()):
+            share = self._share()
+            if not share:
                 self._report.sound = True
                 await asyncio.sleep(0.02)
                 continue
@@ -135,6 +137,7 @@ class Intake:
         opened_at, committed_at = steady(), -math.inf
         while self._share() == share and steady() - opened_at < _RENEW_EVERY:
             began = steady()
+            # 1. Hand what was fetched to the journal. The write goes on during the next fetch.
             if spans:
                 if not await _still_exist(connection, [span.source for span in spans]):
                     await asyncio.sleep(_LINGER)
@@ -143,11 +146,14 @@ class Intake:
                 await self._journal(spans, fetched)
                 if not _is_behind(consumer, positions):
                     await asyncio.sleep(began + _LINGER - steady())
+            # 2. Commit what has been written.
             if self._writing is None or self._writing.done():
                 await self._finish_writing()
             if self._written != committed and began - committed_at > _COMMIT_EVERY:
                 committed, committed_at = await self._commit(consumer), steady()
-            self._report.sound |= began - opened_at > _SOUND_AFTER and self._written == positions
+            if began - opened_at > _SOUND_AFTER and self._written == positions:
+                self._report.sound = True
+            # 3. Fetch more.
             fetched = await self._fetch(consumer)
             spans = await self._passed(consumer, positions, share)
 
@@ -190,12 +196,16 @@ class Intake:
         consumer.assign(places)
         spans = []
         for source, place in zip(share, places, strict=True):
-            known = committed[place].metadata == self._note(source)
-            wanted = committed[place].offset if known else 0
-            if not known and offsets.is_ours(committed[place]):
+            is_known = committed[place].metadata == self._note(source)
+            if not is_known and offsets.is_ours(committed[place]):
                 self._report.made_again.append(source)
-            consumer.seek(place, start := min(max(wanted, firsts[place]), ends[place]))
-            spans.append(OffsetRange(source, start, start, [], share[source], not known, wanted > start))
+            wanted = committed[place].offset if is_known else 0
+            start = min(max(wanted, firsts[place]), ends[place])
+            consumer.seek(place, start)
+            span = OffsetRange(
+                source, start, start, [], share[source], opening=not is_known, rewound=wanted > start
+            )
+            spans.append(span)
         return spans
 
     async def _journal(self, spans: list[OffsetRange], fetched: _Fetched) -> None:
@@ -205,7 +215,8 @@ class Intake:
             batch = Batch(self._layout.partitions, self._feeds, time.time(), self._decoder)
             while pending and not batch.full:
                 span, records = pending.pop(0)
-                if (reached := batch.add(span, records)) < span.end:
+                reached = batch.add(span, records)
+                if reached < span.end:
                     pending.append((span._replace(start=reached), records))
             await self._finish_writing()
             self._writing = asyncio.create_task(self._write(batch))
@@ -224,9 +235,11 @@ class Intake:
         report.dead_letters += len(batch.dead_letters)
         report.example = report.example or batch.first_problem
         report.unknown |= batch.unknown
-        report.sound |= batch.accepted > 0
+        if batch.accepted:
+            report.sound = True
 
     async def _commit(self, consumer: AIOKafkaConsumer) -> dict[PartitionId, int]:
+        """Commit the offsets that have been written, and return them: none if the brokers took too long."""
         written = dict(self._written)
         positions = {_place(one): OffsetAndMetadata(end, self._note(one)) for one, end in written.items()}
         # aiokafka retries for ever, also for a topic that is gone, and a hint is not worth the wait.

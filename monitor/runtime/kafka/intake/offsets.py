@@ -31,12 +31,14 @@ async def fetch(
 
 
 def note(journal: Topic, partitions: int, source: PartitionId) -> str:
+    """What is committed with an offset, as in `relmon/1/<journal's id>/8/<topic's id>`."""
     return f"{_lead(journal)}{partitions}/{source.id}"
 
 
 def partitions_noted(committed: Iterable[OffsetAndMetadata], journal: Topic) -> set[int]:
-    notes = (one.metadata or "" for one in committed)
-    return {int(text.split("/")[3]) for text in notes if text.startswith(_lead(journal))}
+    """The numbers of partitions with which this journal has been written."""
+    lead, notes = _lead(journal), (one.metadata or "" for one in committed)
+    return {int(text.removeprefix(lead).partition("/")[0]) for text in notes if text.startswith(lead)}
 
 
 def is_ours(committed: OffsetAndMetadata) -> bool:

@@ -27,6 +27,8 @@ _JOB = "read the input"
 _ASK_EVERY = 0.05
 _WARN_EVERY = 10.0
 _STOP_WITHIN = 3.0
+# The first answer waits for the child's imports, which are slow on a busy machine.
+_ANSWER_WITHIN = 60.0
 
 
 class IntakeProcess:
@@ -49,8 +51,9 @@ class IntakeProcess:
             child.tell((brokers, self._layout, context.fleet.config.feeds))
             reading = 0
             while True:
-                async with asyncio.timeout(max(context.settings.stuck_after, 60)):
-                    self._take(await child.ask(share := self._share()))
+                share = self._share()
+                async with asyncio.timeout(max(context.settings.stuck_after, _ANSWER_WITHIN)):
+                    self._take(await child.ask(share))
                 if len(share) != reading:
                     reading = len(share)
                     log.info("intake reads %d partitions of the input", reading)

@@ -22,7 +22,7 @@ STORED_PARTITIONS = "homes"
 
 
 class OffsetRange(NamedTuple):
-    """It holds all its partition's events from the offsets `start` to `end` (exclusive) of a source.
+    """A message has all its partition's events from the offsets `start` to `end` (exclusive) of a source.
 
     `offsets` has the offset of each of them. `partitions` is how many the topic had. `opening` says that the
     source was read from its beginning, and `rewound` that it now ends below what had been read of it.
@@ -48,6 +48,8 @@ class Message:
 
 
 class Fragment(NamedTuple):
+    """One record's `chunk` of the message with the random name `message`, which has `total` of them."""
+
     message: bytes
     number: int
     total: int
@@ -74,7 +76,8 @@ async def encode_in_slices(message: Message) -> list[bytes]:
 
 def fragment_of(value: bytes | None) -> Fragment | None:
     """None for a record that relmon did not write."""
-    if (content := framing.unframe(value, "a journal record")) is None:
+    content = framing.unframe(value, "a journal record")
+    if content is None:
         return None
     name, number, total = _HEAD.unpack_from(content)
     return Fragment(name, number, total, content[_HEAD.size :])
@@ -90,4 +93,5 @@ def decode(part: bytes) -> Message:
     line, _, record = part.partition(b"\n")
     head = orjson.loads(line)
     spans = [OffsetRange(**fields | {"source": PartitionId(*fields["source"])}) for fields in head["spans"]]
-    return Message(*journal.decode(record), head[STORED_PARTITIONS], spans)
+    events, arrived = journal.decode(record)
+    return Message(events, arrived, head[STORED_PARTITIONS], spans)

@@ -91,7 +91,8 @@ def _compile(text: str, known: list[FileDescriptorProto]) -> FileDescriptorProto
 def _built_in() -> dict[str, FileDescriptorProto]:
     """The files that a schema may import with no reference, each after those that it imports."""
     modules = [descriptor_pb2.__name__, *(f"google.protobuf.{name}_pb2" for name in _WELL_KNOWN.split())]
-    if (common := find_spec("google.type")) is not None:
+    common = find_spec("google.type")
+    if common is not None:
         found = pkgutil.iter_modules(common.submodule_search_locations, "google.type.")
         modules += [module.name for module in found if module.name.endswith("_pb2")]
     serialized = [importlib.import_module(name).DESCRIPTOR.serialized_pb for name in modules]

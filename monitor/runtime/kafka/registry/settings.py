@@ -54,8 +54,9 @@ def load_registry() -> Registry | None:
 
 def _headers(settings: RegistrySettings, tokens: Tokens | None) -> dict[str, str]:
     headers = dict(settings.headers or {})
+    token = tokens.current() if tokens else settings.secret("token")
     if settings.username:
         headers["Authorization"] = http.basic(settings.username, settings.secret("password") or "")
-    elif token := tokens.current() if tokens else settings.secret("token"):
+    elif token:
         headers["Authorization"] = f"Bearer {token}"
     return headers

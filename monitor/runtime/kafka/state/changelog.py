@@ -58,16 +58,20 @@ class Recovery:
         if offset < self.end:
             return
         self.end = offset + 1
-        if key is not None and value is None:
+        if key is None:
+            return
+        content = framing.unframe(value, _WHAT)
+        if value is None:
             self.records.pop(key, None)
-        elif key is not None and (content := framing.unframe(value, _WHAT)) is not None:
+        elif content is not None:
             self.records[key] = offset, content
 
     def packs(self) -> list[tuple[int, int]] | None:
         """Where the latest checkpoint's packs start and end. None if there is none, or it is not whole."""
         offsets = {offset for offset, _ in self.records.values()}
         for key, (offset, content) in reversed(self.records.items()):
-            if key.startswith(_MANIFEST) and (manifest := orjson.loads(content))["offset"] == offset:
+            manifest = orjson.loads(content) if key.startswith(_MANIFEST) else None
+            if manifest and manifest["offset"] == offset:
                 packs = [(start, end) for start, end in manifest["packs"]]
                 return packs if all(offsets.issuperset(range(*pack)) for pack in packs) else None
         return None
@@ -103,21 +107,25 @@ class Changelog:
             self._packs.appendleft(_Pack(start, list(keys), _total_size(changes)))
             sizes = {name: 0 if piece is None else _size(name, piece) for name, piece in changes.items()}
             for name in self._index.claim(start, sizes):
-                if (piece := changes[name]) is not None:
+                piece = changes[name]
+                if piece is not None:
                     yield name, piece
         self._index.forget_empty()
         self._obsolete = [key for key, _ in by_offset.values()]
 
     async def commit(self, changes: Changes) -> None:
-        """After any error, this object is of no more use."""
+        """Store the changed pieces; None deletes one. After any error, this object is of no more use."""
+        # 1. Empty the oldest packs, and delete the records that the last manifest left out.
         await asyncio.to_thread(self._index.forget, changes)
         moved = await self._clear_oldest(_total_size(changes))
         await self._append([(key, None) for key in self._to_delete])
+        # 2. Write the changes, with what was still live in those packs.
         for group in _groups({**moved, **changes}):
             chunks = await asyncio.to_thread(_pack, group)
             keys = [b"pack/" + _new_name() for _ in chunks]
             await asyncio.to_thread(self._add, self.end, keys, group)
             await self._append([(key, framing.frame(chunk)) for key, chunk in zip(keys, chunks, strict=True)])
+        # 3. Write the manifest, which makes them count.
         packs = [(pack.start, pack.start + len(pack.keys)) for pack in self._packs]
         key, manifest = _MANIFEST + _new_name(), orjson.dumps({"offset": self.end, "packs": packs})
         await self._append([(key, framing.frame(manifest))])

@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import orjson
 
@@ -39,6 +40,13 @@ _GRACE = 0.25
 # By then the writer of a half-written message has died, or long given up on it.
 _FRAGMENT_LIFE = 3600.0
 _PROGRESS, _WAITING, _FRAGMENTS = (piece_key(kind, None) for kind in ("progress", "waiting", "fragments"))
+
+
+class _Fragments(NamedTuple):
+    """The chunks so far of a large message, by their numbers. The first was `seen` at this time."""
+
+    seen: float
+    chunks: dict[int, bytes]
 
 
 class JournalPartition:
@@ -67,7 +75,7 @@ class JournalPartition:
         self._unread: deque[bytes] = deque()
         self._waiting: deque[Waiting] = deque()
         self._released: deque[Waiting] = deque()
-        self._fragments: dict[str, tuple[float, dict[int, bytes]]] = {}
+        self._fragments: dict[str, _Fragments] = {}
         self._stored: dict[str, bytes | None] = dict.fromkeys((_PROGRESS, _WAITING, _FRAGMENTS))
         ledger = Ledger.load(self._set_own_aside(pieces), new_archive(fleet.config))
         self.progress = self._restore_own(layout)
@@ -95,7 +103,9 @@ class JournalPartition:
             events, arrived = journal.decode(record)
             self._released.append(Waiting(-math.inf, 0, events, arrived))
         for name, (seen, chunks) in orjson.loads(stored.get(_FRAGMENTS, b"{}")).items():
-            self._fragments[name] = seen, {number: bytes.fromhex(chunk) for number, chunk in chunks}
+            self._fragments[name] = _Fragments(
+                seen, {number: bytes.fromhex(chunk) for number, chunk in chunks}
+            )
         return progress
 
     def install(self, now: float) -> None:
@@ -135,12 +145,13 @@ class JournalPartition:
 
     def take(self, value: bytes | None, now: float) -> None:
         """Take the journal's record at the cursor."""
-        if (fragment := messages.fragment_of(value)) is None:
+        fragment = messages.fragment_of(value)
+        if fragment is None:
             self.skip_to(self.cursor + 1)
-        elif (chunks := self._assemble(fragment)) is None:
-            self.progress.cursor += 1
-        else:
+        elif chunks := self._assemble(fragment):
             self._unread.extend(messages.parts_of(chunks))
+        else:
+            self.progress.cursor += 1
         self.work(now)
 
     def work(self, now: float) -> None:
@@ -156,7 +167,7 @@ class JournalPartition:
         if fragment.total == 1:
             return [fragment.chunk]
         name = fragment.message.hex()
-        _, chunks = self._fragments.setdefault(name, (self._fleet.clock(), {}))
+        chunks = self._fragments.setdefault(name, _Fragments(self._fleet.clock(), {})).chunks
         chunks[fragment.number] = fragment.chunk
         if len(chunks) < fragment.total:
             return None
@@ -192,6 +203,7 @@ class JournalPartition:
         self._late_exposure.note_disorder()
 
     def observe(self, ends: EndOffsets) -> None:
+        """The brokers have said where the topics end."""
         self.watermark.observe(ends)
         self._baselines.expire(ends.at)
         self._advance()
@@ -259,7 +271,7 @@ class JournalPartition:
         """The pieces that changed since the last call. With those before, they reflect the cursor."""
         assert not self.reading
         oldest = self._fleet.clock() - _FRAGMENT_LIFE
-        self._fragments = {name: held for name, held in self._fragments.items() if held[0] > oldest}
+        self._fragments = {name: held for name, held in self._fragments.items() if held.seen > oldest}
         fragments = {
             name: (seen, [(number, chunk.hex()) for number, chunk in chunks.items()])
             for name, (seen, chunks) in self._fragments.items()

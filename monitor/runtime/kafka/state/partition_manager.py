@@ -40,7 +40,10 @@ class _Target(NamedTuple):
 
 
 class PartitionManager:
-    """A partition that is not in `_changelogs` is still served, but is restored before it is stored again."""
+    """Holds the `partitions` of this worker.
+
+    One that is not in `_changelogs` is still served, but is restored before it is stored again.
+    """
 
     def __init__(
         self, context: Context, layout: Layout, view: BrokerView, reader: Reader, data: Path
@@ -165,6 +168,8 @@ class PartitionManager:
         return publisher
 
     async def _catch_up(self, ends: dict[JournalPartition, int]) -> None:
+        """Read each partition's journal up to its end in `ends`. An offset that has no record is a loss."""
+
         def take(record: ConsumerRecord) -> None:
             partition = self.partitions.get(record.partition)
             if partition is None or partition not in ends or record.offset < partition.cursor:
@@ -203,15 +208,16 @@ class PartitionManager:
 
     async def store(self) -> None:
         """Write a checkpoint of every partition that has changed."""
-        stored = True
+        stored = []
         for number in list(self._changelogs):
             if self.member.settled and number in self._changelogs:
-                stored &= await self._store(self.partitions[number], self._changelogs[number])
-        if stored and self.member.settled:
+                stored.append(await self._store(self.partitions[number], self._changelogs[number]))
+        if all(stored) and self.member.settled:
             self._context.retries.clear(_STORE)
             self._context.health.checkpoint.set_to_current_time()
 
     async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
+        """False if the checkpoint failed. The partition is then restored before it is stored again."""
         steps = self._context.fleet.prepare_checkpoint(partition.number)
         await run_in_slices(self._while_held(partition, steps), _CHECKPOINT_SLICE)
         await run_in_slices(self._finish_work(partition))

@@ -22,9 +22,8 @@ class PieceIndex:
         new = []
         with self._transaction() as database:
             for name, size in sizes.items():
-                if database.execute(
-                    "INSERT OR IGNORE INTO pieces VALUES (?, ?, ?)", (name, pack, size)
-                ).rowcount:
+                insert = database.execute("INSERT OR IGNORE INTO pieces VALUES (?, ?, ?)", (name, pack, size))
+                if insert.rowcount:
                     self.live[pack] += size
                     new.append(name)
         return new
@@ -32,7 +31,7 @@ class PieceIndex:
     def forget(self, names: Iterable[str]) -> None:
         with self._transaction() as database:
             for name in names:
-                if (found := self._find(name)) is not None:
+                if found := self._find(name):
                     pack, size = found
                     self.live[pack] -= size
                     database.execute("DELETE FROM pieces WHERE name = ?", (name,))
@@ -43,8 +42,8 @@ class PieceIndex:
             database.execute("DELETE FROM pieces WHERE size = 0")
 
     def pack_of(self, name: str) -> int | None:
-        found = self._find(name)
-        return None if found is None else found[0]
+        pack, _size = self._find(name) or (None, 0)
+        return pack
 
     def _find(self, name: str) -> tuple[int, int] | None:
         rows = self._database.execute("SELECT pack, size FROM pieces WHERE name = ?", (name,)).fetchall()

@@ -38,12 +38,14 @@ class Loss(NamedTuple):
 
 @dataclass
 class Progress:
-    """The journal has so many `partitions`.
+    """How far one partition has got. It is stored with every checkpoint.
 
-    `cursor` is the next offset of the journal, and `marks` the next offset of each input partition.
-
-    `found` has, for each input topic, its id and its number of partitions when it was first read. What those
-    partitions had lost by then is no loss; every other partition has to start at offset 0.
+    Attributes:
+        partitions: How many the journal has.
+        cursor: The next offset of the journal.
+        marks: The next offset of each input partition.
+        found: Each input topic's id and number of partitions when it was first read. What those partitions
+            had lost by then is no loss; every other partition has to start at offset 0.
     """
 
     journal_id: str
@@ -69,11 +71,7 @@ class Progress:
     def _advance(self, span: OffsetRange, now: float) -> int:
         """Move a source's mark past a span, and return where it stood."""
         source = span.source
-        if (mark := self.marks.get(source)) is None:
-            first_id, partitions = self.found.setdefault(source.topic, (source.id, span.partitions))
-            mark = (
-                span.start if span.opening and source.id == first_id and source.partition < partitions else 0
-            )
+        mark = self.marks[source] if source in self.marks else self._first_mark(span)
         if span.rewound and mark > span.start:
             self.lose(str(source), span.start, mark, now)
             mark = span.start
@@ -81,7 +79,15 @@ class Progress:
         self.marks[source] = max(mark, span.end)
         return mark
 
+    def _first_mark(self, span: OffsetRange) -> int:
+        """Where a source that has not been read before has to start."""
+        source = span.source
+        first_id, partitions = self.found.setdefault(source.topic, (source.id, span.partitions))
+        was_found = source.id == first_id and source.partition < partitions
+        return span.start if span.opening and was_found else 0
+
     def lose(self, where: str, start: int, end: int, now: float) -> None:
+        """Note that the offsets from `start` to `end` (exclusive) of a partition will never be read."""
         if start >= end:
             return
         # A loss that goes on from the last is one loss.

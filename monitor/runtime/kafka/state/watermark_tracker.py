@@ -30,7 +30,7 @@ _REMIND_EVERY = 300.0
 
 
 class WatermarkTracker:
-    """Setting `hurry` has it ask at once."""
+    """Asks the brokers two to ten times a second, and at once when `hurry` is set."""
 
     def __init__(self, context: Context, layout: Layout, view: BrokerView, manager: PartitionManager) -> None:
         self.hurry = asyncio.Event()
@@ -117,6 +117,7 @@ class WatermarkTracker:
         self._review_losses(now)
 
     def _review_losses(self, now: float) -> None:
+        """Drop the losses that have been accepted, and report the rest."""
         accept = self._context.settings.accept_loss
         losses: dict[tuple[str, int], Loss] = {}
         for partition in self._held:
@@ -137,6 +138,7 @@ class WatermarkTracker:
         return max((now - max(one.watermark.complete_to, one.adopted_at) for one in self._held), default=0.0)
 
     def lag_records(self) -> int:
+        """How many records of the journal and of its share of the input this worker has yet to take."""
         held, ends = self._manager.partitions, self._view.latest
         behind = [end - held[number].cursor for number, end in ends.journal.items() if number in held]
         for source, end in ends.inputs.items():
