@@ -2,11 +2,12 @@ import asyncio
 import json
 import random
 import time
+from contextlib import suppress
 
 import pytest
 from aiokafka import AIOKafkaProducer
 
-from tests.runtime.kafka.workers import Group, comes_to, frozen, release
+from tests.runtime.kafka.workers import Group, comes_to, frozen, logs, release
 from tests.support.events import exposure, failure, steady
 from tests.support.kafka import unique
 from tests.support.monitor import eventually
@@ -75,14 +76,14 @@ def test_bad_events_become_dead_letters_and_their_neighbours_go_on(group, worker
     assert max(len(record.value) for record in records) < 20_000
     assert (letters[-1]["field"], json.loads(letters[-1]["event"])) == ("release", numbered)
     assert "negative" in letters[-2]["reason"]
-    held = release(worker, "unknown", "stray", product="mixed")
-    assert (held["exposure"], held["failures"]) == (500, 1)
-    assert "'colour'" in worker.log
+    release(worker, "unknown", "stray", {"exposure": 500, "failures": 1}, product="mixed")
+    logs(worker, "'colour'")
 
 
 def test_a_request_or_a_record_far_over_a_megabyte_is_counted_whole(group, worker):
     chance = random.Random(1)
     noisy = [failure(n, "a", product="large", message=chance.randbytes(20_000).hex()) for n in range(120)]
+    eventually(lambda: worker.get("/readyz").status == 200)
     worker.send(noisy)
     repeats = [failure(n, "b", product="large") for n in range(20_000)]
     group.produce([repeats], compression_type="zstd", max_request_size=2**24)
@@ -93,17 +94,20 @@ async def test_failures_stuck_in_one_partition_hold_the_exposure_of_another(grou
     async def verdicts(seconds):
         seen, end = set(), time.monotonic() + seconds
         while time.monotonic() < end:
-            seen |= {one["verdict"] for one in await asyncio.to_thread(worker.releases, product="stuck")}
+            # A worker that is between two sessions answers 503, which is no "ready" either.
+            with suppress(ConnectionError):
+                seen |= {one["verdict"] for one in await asyncio.to_thread(worker.releases, product="stuck")}
         return seen
 
     crash, use = failure(1, severity="critical", product="stuck"), steady(5, 1000, product="stuck")
-    producer = AIOKafkaProducer(bootstrap_servers=group.broker.address, transactional_id=unique("stuck"))
+    transactional = {"transactional_id": unique("stuck"), "transaction_timeout_ms": 300_000}
+    producer = AIOKafkaProducer(bootstrap_servers=group.broker.address, **transactional)
     async with producer, producer.transaction():
         await producer.send_and_wait(group.topic, json.dumps(crash).encode(), partition=0)
         await asyncio.to_thread(group.produce, use, partition=1)
         assert "ready" not in await verdicts(2)
         await asyncio.to_thread(release, worker, "unknown", f"partition 0 of {group.topic}", product="stuck")
-        assert (await asyncio.to_thread(scrape, worker)).value("relmon_lag_records") > 0
+        await asyncio.to_thread(eventually, lambda: scrape(worker).value("relmon_lag_records") > 0)
     assert "ready" not in await verdicts(1)
     await asyncio.to_thread(comes_to, worker, [crash, *use], product="stuck")
 
@@ -113,8 +117,11 @@ def test_a_backlog_with_its_failure_behind_its_exposure_never_flashes_ready(grou
     with frozen(worker):
         group.produce([*[noise] * 60, failure(1, severity="critical", product="backlog")], partition=2)
         group.produce(steady(5, 1000, product="backlog"), partition=3)
-    while not (samples := scrape(worker)).value("relmon_release_failures", product="backlog"):
+    has_failed = False
+    while not has_failed:
+        samples = scrape(worker)
         assert not samples.value("relmon_release_ready", product="backlog")
+        has_failed = bool(samples.value("relmon_release_failures", product="backlog"))
     release(worker, "not_ready", product="backlog")
 
 

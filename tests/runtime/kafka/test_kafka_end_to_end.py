@@ -13,10 +13,12 @@ from tests.support.shared import read_history, shared_data
 
 @pytest.fixture(scope="module")
 def pair(broker, tmp_path_factory):
-    """Two workers of one group."""
-    with Group(broker, tmp_path_factory.mktemp("pair")) as group:
+    """Two workers of one group, whose sessions outlast any stall of a busy machine."""
+    with Group(broker, tmp_path_factory.mktemp("pair"), env={"RELMON_KAFKA_SESSION_TIMEOUT": "30"}) as group:
         for worker in [group.worker().start(wait=False) for _ in range(2)]:
-            eventually(lambda worker=worker: "holding 2 of 4" in worker.log, 180)
+            eventually(
+                lambda one=worker: "holding 2 of 4" in one.log and one.get("/readyz").status == 200, 180
+            )
         yield group
 
 
@@ -62,7 +64,7 @@ def test_prometheus_holds_the_published_fit_of_sys1(pair, prometheus):
     assert analyzed["faults"] == 136
     assert fit["loglik"] == pytest.approx(-975.3637, abs=1e-3)
     total = 'relmon_model_total_faults{product="sys1",model="exponential"}'
-    assert prometheus.values(total) == [pytest.approx(141.93, abs=0.01)]
+    eventually(lambda: prometheus.values(total) == [pytest.approx(141.93, abs=0.01)], what=total)
 
 
 def test_any_worker_takes_and_answers_for_every_release_and_one_exports_it(pair):
@@ -76,12 +78,15 @@ def test_any_worker_takes_and_answers_for_every_release_and_one_exports_it(pair)
     for worker in pair.workers:
         comes_to(worker, events, release="7")
         assert [len(worker.releases(product=product)) for product in products] == [1] * len(products)
-    shares = [
-        [one.labels["product"] for one in scrape(worker).find("relmon_release_ready", release="7")]
-        for worker in pair.workers
-    ]
-    assert all(shares)
-    assert sorted(shares[0] + shares[1]) == sorted(products)
+
+    def exported(worker):
+        return [one.labels["product"] for one in scrape(worker).find("relmon_release_ready", release="7")]
+
+    first, second = pair.workers
+    eventually(
+        lambda: sorted(exported(first) + exported(second)) == sorted(products), what="one exporter each"
+    )
+    assert 0 < len(exported(first)) < len(products)
 
 
 def test_send_writes_a_file_to_a_topic_once_however_often_it_is_run(pair):
@@ -104,7 +109,7 @@ def test_send_writes_a_file_to_a_topic_once_however_often_it_is_run(pair):
 def test_doubts_reach_a_product_on_another_worker(pair):
     first, second = pair.workers
     names = ["till", *(f"Till{' ' * spaces}" for spaces in range(12))]
-    first.post(
+    first.send(
         [one for name in names[1:] for one in steady(1, 0, product=name)] + steady(100, 100, product="till")
     )
     release(first, "ready", product="till")
@@ -116,12 +121,12 @@ def test_doubts_reach_a_product_on_another_worker(pair):
     misspelt = eventually(lambda: next((name for name in own(elsewhere) if name in names), None))
     pair.produce([failure(5, "a", product=misspelt, severity="critical")])
     release(first, "unknown", "under the product", product="till")
-    first.post([event("release", 9, product=misspelt, state="retired")])
+    first.send([event("release", 9, product=misspelt, state="retired")])
     release(first, "ready", product="till")
 
     assert elsewhere.post(failure(5, "b", product=None, severity="critical")).status == 400
     release(first, "unknown", "rejected", product="till")
-    elsewhere.post(
+    elsewhere.send(
         [failure(5, "b", product="till", severity="critical"), triage(6, "b", "fixed", product="till")]
     )
     release(first, "ready", product="till")

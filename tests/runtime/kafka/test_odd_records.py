@@ -13,7 +13,7 @@ from aiokafka.record.util import calc_crc32c
 
 from monitor.events.avro_schema import avro_schema
 from monitor.runtime.kafka.intake import salvage
-from tests.runtime.kafka.workers import Group, comes_to, release
+from tests.runtime.kafka.workers import Group, comes_to, logs, release
 from tests.support.events import T0, failure, steady
 from tests.support.monitor import eventually
 from tests.support.prometheus import scrape
@@ -75,8 +75,8 @@ def test_a_registry_that_is_away_holds_the_verdict_and_makes_no_dead_letters(gro
     registry.outage = 503
     group.produce([ahead := failure(2, "ahead"), *values, behind := failure(3, "behind")], partition=0)
     group.produce([beside := failure(4, "beside")], partition=1)
-    assert release(worker, "unknown", f"partition 0 of {group.topic}", product="shop")["failures"] == 2
-    assert f"the schema registry at {registry.url} answers 503" in worker.log
+    release(worker, "unknown", f"partition 0 of {group.topic}", {"failures": 2}, product="shop")
+    logs(worker, f"the schema registry at {registry.url} answers 503")
     registry.outage = None
     comes_to(worker, [*use, *crashes, ahead, behind, beside], product="shop")
     assert dead_letters(group) == []
@@ -88,8 +88,9 @@ def test_a_failure_with_a_header_that_is_not_utf8_leaves_a_stray_and_its_neighbo
     first, last = steady(2, 1000, product=product)
     crash = failure(1, "crash", severity="critical", product=product)
     produce_with_headers(group, [(first, [("sound", b"1")]), (crash, NOT_UTF8), (last, None)], codec)
-    eventually(lambda: release(group.workers[0], "unknown", "stray", product=product)["exposure"] == 2000)
-    letter = dead_letters(group)[-1]
+    release(group.workers[0], "unknown", "stray", {"exposure": 2000}, product=product)
+    # The journal may have its share of a batch before the dead letters have theirs.
+    letter = eventually(lambda: next((one for one in dead_letters(group) if product in one["event"]), None))
     assert json.loads(letter["event"]) == crash
     assert "b'tr\\xe4ce' is not UTF-8" in letter["reason"]
 
@@ -109,7 +110,7 @@ def test_an_undecodable_record_of_no_known_product_holds_every_verdict_and_intak
     release(worker, "unknown", "RELMON_KAFKA_ACCEPT_LOSS", product="other")
     assert eventually(lambda: scrape(worker).value("relmon_missed_records")) == 1
     group.produce([failure(1, product="other")], partition=0)
-    eventually(lambda: release(worker, product="other")["failures"] == 1)
+    release(worker, having={"failures": 1}, product="other")
     assert dead_letters(group)[-1]["event"] == '"junk"'
     assert worker.get("/healthz").status == 200
 

@@ -32,8 +32,7 @@ def test_a_restart_needs_the_checkpoint_alone_and_keeps_its_fits(group):
     group.produce(events)
     worker = group.worker(NEVER).start()
     comes_to(worker, events)
-    eventually(lambda: worker.releases()[0]["estimates_current"], 120)
-    [before] = worker.releases()
+    before = release(worker, having={"estimates_current": True})
     assert worker.stop() == 0
     assert not re.search(r"Traceback|ERROR|faust|aiokafka", worker.log), worker.log
     trim_journal(group)

@@ -4,7 +4,7 @@ import pytest
 
 from monitor.events import validate
 from monitor.runtime.kafka.client import sender
-from tests.runtime.kafka.workers import Group, comes_to, release
+from tests.runtime.kafka.workers import Group, comes_to, logs, release
 from tests.support.events import T0, failure, steady
 from tests.support.kafka import PASSWORD, SCOPE, USER, Broker
 from tests.support.monitor import eventually, free_port
@@ -81,22 +81,25 @@ def oauth(endpoint, **changes):
 
 def test_a_worker_outlives_its_oauth_tokens_and_an_outage_of_their_endpoint(broker, group, monkeypatch):
     address = broker.addresses["SASLTLS"]
-    with TokenEndpoint(USER, PASSWORD, life=3, keystore=broker.folder / "keystore.pem") as endpoint:
+    keystore = broker.folder / "keystore.pem"
+    # `send` does not try again, so its token must not expire while a busy machine keeps it waiting.
+    with TokenEndpoint(USER, PASSWORD, keystore=keystore) as lasting:
+        send(monkeypatch, address, group.topic, variables(broker, oauth(lasting)), before := steady(3, 100))
+    with TokenEndpoint(USER, PASSWORD, life=3, keystore=keystore) as endpoint:
         env = variables(broker, oauth(endpoint))
         worker = group.worker(env | {"RELMON_LOG_LEVEL": "debug"}, address).start()
-        send(monkeypatch, address, group.topic, env, before := steady(3, 100))
         comes_to(worker, before)
         endpoint.outage = 503
         # Every token so far expires, and the broker closes its connections.
         time.sleep(endpoint.life + 1)
         group.produce(after := [failure(1)])
-        eventually(lambda: "answers 503" in worker.log)
+        logs(worker, "answers 503")
         endpoint.outage = None
         comes_to(worker, before + after)
-        stored = broker.consume(group.changelog)[-1].timestamp
+        stored = sum(broker.end_offsets(group.changelog))
         group.produce(last := [failure(2, "last")])
         comes_to(worker, before + after + last)
-        eventually(lambda: max(one.timestamp for one in broker.consume(group.changelog)) > stored)
+        eventually(lambda: sum(broker.end_offsets(group.changelog)) > stored, 120, "another checkpoint")
     assert not any(secret in worker.log for secret in (PASSWORD, *endpoint.issued))
 
 
@@ -138,7 +141,7 @@ def test_while_the_broker_is_away_workers_say_so_and_then_carry_on(broker, tmp_p
         for worker in (running, starting):
             eventually(lambda worker=worker: worker.get("/healthz").status == 503, 120)
             assert worker.get("/readyz").status == 503
-        assert f"will keep trying: cannot reach Kafka at {broker.address}" in starting.log
+        logs(starting, f"will keep trying: cannot reach Kafka at {broker.address}")
         broker.start()
         for worker in (running, starting):
             eventually(lambda worker=worker: worker.get("/readyz").status == 200, 120)

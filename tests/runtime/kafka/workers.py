@@ -126,12 +126,25 @@ def comes_to(worker, events, **query):
         assert not differing, f"answered, and wanted: {differing}"
 
 
-def release(worker, verdict=None, reason="", **query):
-    """Wait for the one release that `query` finds to have this verdict and this in its reason."""
+def release(worker, verdict=None, reason="", having=None, **query):
+    """Wait for the one release that `query` finds to have this verdict, this in its reason, and these fields.
 
-    def find():
-        found = worker.releases(**query)
-        fits = len(found) == 1 and verdict in (None, found[0]["verdict"]) and reason in found[0]["reason"]
-        return fits and found[0]
+    Failures count before the exposure beside them, so a total is waited for in `having`, and not asserted.
+    """
+    wanted, seen = ({"verdict": verdict} if verdict else {}) | (having or {}), []
 
-    return eventually(find, 120, f"the verdict {verdict} with {reason!r}")
+    def fits():
+        seen[:] = worker.releases(**query)
+        return len(seen) == 1 and reason in seen[0]["reason"] and wanted.items() <= seen[0].items()
+
+    try:
+        eventually(fits, 120, f"{wanted} with {reason!r}")
+    except AssertionError as error:
+        error.add_note(f"answered: {[{name: one[name] for name in (*wanted, 'reason')} for one in seen]}")
+        raise
+    return seen[0]
+
+
+def logs(worker, text):
+    """Wait for this in a worker's log. Intake's news reaches the log by another way than its events."""
+    eventually(lambda: text in worker.log, 120, f"{text!r} in the log")
