@@ -34,7 +34,8 @@ class AssessmentCache:
     def restore(self, state: PartitionState, release: ReleaseLedger) -> CacheEntry:
         """A new entry with the release's stored results. It is not added, so a thread may make it."""
         entry = CacheEntry(state, release)
-        stored = state.table.load(release.key) if state.table is not None else None
+        # An unloaded release is on its way out of the table, and loading it would call that off.
+        stored = None if state.table is None or entry.unloaded else state.table.load(release.key)
         if stored is None and (piece := state.ledger.attached(release.key, _PIECE)):
             stored = StoredResult.from_bytes(piece, self.made_by)
         if stored is not None:
