@@ -93,10 +93,10 @@ class LateExposure:
         of_product: dict[str, list[ReleaseKey]] = defaultdict(list)
         for canary in canaries:
             of_product[canary.product].append(canary)
-        for key, offset in unfolded.items():
-            for canary in of_product[key.product] if self._is_newcomer(key) else ():
+        for key in filter(self._is_newcomer, unfolded):
+            for canary in of_product[key.product]:
                 if self._baselines.could_become_baseline(key, canary):
-                    yield canary, offset
+                    yield canary, unfolded[key]
         for key, offset in _shipping(waiting):
             for canary in of_product[key.product]:
                 if canary.release != key.release and self._baselines.is_compared(canary):
