@@ -108,8 +108,8 @@ def load_fleet(monitor, rng):
     began = time.time()
     eventually(lambda: verdicts(monitor) == {"not_ready": HELD - CHANGING}, 300)
     print(f"after loading: a fleet view with every verdict in {time.time() - began:.1f} s", end=", ")
-    while not monitor.get("/metrics").body.count(b"\nrelmon_releases_pending 0"):
-        time.sleep(2)
+    while any("worked out" in (one["mtbf"]["reason"] or "") for one in monitor.releases(view="summary")):
+        time.sleep(4)
     print(f"every figure in {time.time() - began:.0f} s")
     # The changing releases are the latest at the first scrape, so it is they that get every metric.
     facts = [{"type": "release", "product": product, "release": name} for product, name in LIVE]

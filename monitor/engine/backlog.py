@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator
-from operator import attrgetter
 
 from monitor.assessment.baseline import succession
 from monitor.engine.cache import AssessmentCache
@@ -24,7 +23,10 @@ _SHORTEST_LULL, _LONGEST_LULL = 0.2, 3.0
 _GAP_MEMORY = 10.0
 # While events stream in, releases that are not ready take turns within this share of the time. Their new
 # exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
-_ROUTINE_SHARE, _ROUTINE_BURST = 0.12, 0.1
+_ROUTINE_SHARE, _ROUTINE_BURST = 0.1, 0.1
+# First decisions have a share of their own, so that a bulk load does not slow the releases that are in use.
+_FIRST_SHARE = 0.3
+_JUST_NOW = 2.0
 _LONGEST_WAIT = 30.0
 _RUN = 20
 _SWEEP_EVERY = 1.0
@@ -42,6 +44,7 @@ class Backlog:
         self._cache = cache
         self._clock = clock
         self.routine_time = TimeBudget(_ROUTINE_SHARE, _ROUTINE_BURST, clock)
+        self._first_time = TimeBudget(_FIRST_SHARE, _ROUTINE_BURST, clock)
         # Queues, oldest first.
         self.to_estimate: dict[CacheEntry, None] = {}
         self._touched: dict[CacheEntry, None] = {}
@@ -154,7 +157,9 @@ class Backlog:
         suspects = dict.fromkeys((*self._touched, *due, *self._affected))
         # These show nothing wrong meanwhile, and can be far too many to sort in every round.
         never_decided = [entry for entry in suspects if not entry.decided]
-        return _by_urgency([entry for entry in suspects if entry.decided]) + never_decided
+        in_use = [entry for entry in never_decided if now - entry.release.arrived < _JUST_NOW]
+        by_urgency = _by_urgency([entry for entry in suspects if entry.decided])
+        return by_urgency + list(dict.fromkeys(in_use + never_decided))
 
     @property
     def touched(self) -> Collection[CacheEntry]:
@@ -170,16 +175,19 @@ class Backlog:
     def is_flooded(self) -> bool:
         return self._rate > _FLOOD and self._clock() - self._folded_at <= _SHORTEST_LULL
 
-    def is_routine(self, entry: CacheEntry) -> bool:
-        """Whether deciding a stale entry has to make do with `routine_time`."""
+    def budget_of(self, entry: CacheEntry) -> TimeBudget | None:
+        """The time that deciding a stale entry has to make do with, unless it may take what it needs."""
+        if not self.is_streaming:
+            return None
         if not entry.decided:
-            return self.is_flooded
-        return self.is_streaming and entry.verdict != "ready" and not entry.may_turn
+            return self.routine_time if self.is_flooded else self._first_time
+        return None if entry.verdict == "ready" or entry.may_turn else self.routine_time
 
     def can_wait(self, entry: CacheEntry) -> bool:
         """Whether a stale entry should let more events gather, or wait for its turn."""
         if not entry.decided:
-            return self.is_flooded and self.routine_time.is_spent
+            budget = self.budget_of(entry)
+            return budget is not None and budget.is_spent
         waited = self._clock() - entry.decided_at
         if not self.is_streaming or not 0 <= waited < _LONGEST_WAIT or entry.may_turn:
             return False
@@ -206,10 +214,15 @@ def _by_urgency(entries: list[CacheEntry]) -> list[CacheEntry]:
     """
     pressing = [entry for entry in entries if entry.verdict == "ready" or entry.may_turn]
     pressing.sort(key=lambda entry: (not entry.may_turn, entry.verdict != "ready", entry.decided_at))
-    by_product: dict[str, list[CacheEntry]] = defaultdict(list)
-    for entry in sorted(set(entries).difference(pressing), key=attrgetter("decided_at")):
-        by_product[entry.release.key.product].append(entry)
+    by_product: dict[tuple[str, bool], list[CacheEntry]] = defaultdict(list)
+    for entry in sorted(set(entries).difference(pressing), key=_turn):
+        by_product[entry.release.key.product, entry.is_blocked].append(entry)
     return pressing + [entry for alike in by_product.values() for entry in _in_runs(alike)]
+
+
+def _turn(entry: CacheEntry) -> float:
+    """Routine events cannot change the advice of a blocked release, so it lets the others go first."""
+    return entry.decided_at + (_LONGEST_WAIT / 2 if entry.is_blocked else 0.0)
 
 
 def _in_runs(entries: list[CacheEntry]) -> Iterator[CacheEntry]:

@@ -58,6 +58,7 @@ class CacheEntry:
         "estimated_at",
         "fits",
         "input_digest",
+        "is_blocked",
         "recorded",
         "release",
         "state",
@@ -73,6 +74,7 @@ class CacheEntry:
         self.advice: Advice = "wait"
         self.recorded: tuple[Verdict, Advice] | None = None
         self.waits_for_feed = False
+        self.is_blocked = False
         self.error: str | None = None
         self.version = 0
         self.fits = 0
@@ -221,6 +223,7 @@ class CacheEntry:
     def _take_in(self, decision: Decision) -> None:
         self.verdict, self.advice = decision["verdict"], decision["advice"]
         self._growth_is_met = bool(decision["rules"]["default"]["met"])
+        self.is_blocked = bool(decision["blocking_faults"])
         self.waits_for_feed = bool(decision["quiet_sources"])
         self._with_strays = self.verdict == "ready" or bool(decision["strays"])
 

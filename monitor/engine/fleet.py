@@ -238,7 +238,8 @@ class Fleet:
         """As `refresh`, unless the entry can wait."""
         if self.backlog.can_wait(entry):
             return
-        with self.backlog.routine_time.spending() if self.backlog.is_routine(entry) else nullcontext():
+        budget = self.backlog.budget_of(entry)
+        with budget.spending() if budget else nullcontext():
             self.refresh(entry)
 
     def assessment(self, entry: CacheEntry) -> Assessment:

@@ -70,6 +70,9 @@ class Scheduler:
             stale = fleet.backlog.stale()
             deadline = time.monotonic() + _ROUND
             async for entry in in_slices(stale, _SLICE):
+                if not entry.decided and fleet.backlog.can_wait(entry):
+                    # So can all the rest, which may be very many.
+                    break
                 fleet.refresh_in_turn(entry)
                 if time.monotonic() > deadline:
                     break

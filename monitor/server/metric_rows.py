@@ -49,7 +49,6 @@ class MetricRows(dict[CacheEntry, "MetricRow"]):
 
 class MetricRow:
     __slots__ = (
-        "_advice",
         "_checks",
         "_entry",
         "_fits",
@@ -59,6 +58,7 @@ class MetricRow:
         "_standing_of",
         "_totals_revision",
         "_version",
+        "advice",
         "detailed",
         "verdict",
     )
@@ -70,7 +70,7 @@ class MetricRow:
         self._slots: dict[LineStore, int] = {}
         self._version = self._fits = self._totals_revision = -1
         self._standing_of: tuple[bool, bool] | None = None
-        self._advice: Advice = "wait"
+        self.advice: Advice = "wait"
         self._checks: tuple[tuple[str, bool | None], ...] = ()
         self.verdict: Verdict = "unknown"
         self.detailed = False
@@ -109,8 +109,8 @@ class MetricRow:
 
         checks = tuple((one["name"], one["met"]) for one in found["checks"])
         standing = (found["verdict"], found["advice"], checks)
-        if standing != (self.verdict, self._advice, self._checks):
-            self.verdict, self._advice, self._checks = standing
+        if standing != (self.verdict, self.advice, self._checks):
+            self.verdict, self.advice, self._checks = standing
             self._standing_of = None
 
     def follow_totals(self) -> None:
@@ -128,7 +128,7 @@ class MetricRow:
         """Render the lines of `STANDING`. A `provisional` verdict is unknown, and only a `stop` stands."""
         if self._standing_of == (provisional, newest):
             return
-        verdict, advice = self.verdict, self._advice
+        verdict, advice = self.verdict, self.advice
         if provisional:
             verdict, advice = "unknown", "stop" if advice == "stop" else "wait"
         document = {

@@ -103,7 +103,7 @@ class _Scrape:
             if time.monotonic() > deadline:
                 break
             refresh(entry)
-        incomplete = self._incomplete()
+        incomplete, waiting = self._incomplete(), list(fleet.backlog.touched)
         changed = [
             entry
             for entry in self._chosen
@@ -116,7 +116,7 @@ class _Scrape:
         async for entry in in_slices(rows.keys() - self._chosen):
             if entry in rows:
                 rows.remove(entry)
-        self._follow_totals()
+        self._follow_totals({*waiting, *fleet.backlog.touched})
 
     def _incomplete(self) -> set[int]:
         return {number for number in self._fleet.partitions if self._fleet.why_incomplete(number)}
@@ -126,10 +126,10 @@ class _Scrape:
         row.follow_standing(bool(self._fleet.why_incomplete(entry.partition)), entry in self._newest)
         return row
 
-    def _follow_totals(self) -> None:
+    def _follow_totals(self, waiting: set[CacheEntry]) -> None:
         """Of releases that wait for their turn. A "ready" is only shown with the totals that it rests on."""
         if self._fleet.backlog.is_streaming:
-            for entry in self._fleet.backlog.touched:
+            for entry in waiting:
                 if (row := self._rows.get(entry)) is not None and row.verdict != "ready":
                     row.follow_totals()
 
@@ -142,15 +142,13 @@ class _Scrape:
     def _follow_standings(self) -> None:
         fleet, deadline = self._fleet, time.monotonic() + SLICE
         incomplete = self._incomplete()
-        # Another scrape may have rendered releases that this one did not choose.
-        for entry in self._rows.keys() - self._chosen:
-            self._rows.remove(entry)
-        for entry, row in list(self._rows.items()):
-            if not fleet.cache.holds(entry):
-                self._rows.remove(entry)
-                continue
+        # Another scrape may have rendered releases that this one did not choose, and some may have gone.
+        rows = self._rows
+        for entry in rows.keys() - (self._chosen.keys() & fleet.entries.values()):
+            rows.remove(entry)
+        for entry, row in rows.items():
             outdated = row.verdict == "ready" and not entry.may_stay_ready(fleet.clock())
-            if outdated and time.monotonic() < deadline:
+            if (outdated or row.advice != entry.advice) and time.monotonic() < deadline:
                 fleet.refresh(entry)
                 self._render(entry)
                 outdated = False

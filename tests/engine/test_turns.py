@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from monitor.engine import backlog
 from monitor.engine.time_budget import TimeBudget
 from monitor.engine.unjudged import pending
 from monitor.server import metrics, releases
@@ -154,6 +155,25 @@ def test_in_a_flood_first_verdicts_take_turns_too():
     assert not live.fleet.backlog.can_wait(entry)
     live.fleet.backlog.note_fold(entry.state, 20_000, [], [])
     assert live.fleet.backlog.can_wait(entry)
+
+
+def test_a_bulk_load_lets_the_releases_in_use_go_first(monkeypatch):
+    monkeypatch.setattr(backlog, "_FIRST_SHARE", 0)
+    monkeypatch.setattr(backlog, "_ROUTINE_BURST", 1e-9)
+    live = Live([one | {"release": f"0.{n}"} for n in range(3) for one in YOUNG])
+    live.now += 2.5
+    fleet = live.send(YOUNG).fleet
+    for entry in fleet.backlog.stale():
+        fleet.refresh_in_turn(entry)
+    assert [entry.key.release for entry in fleet.find() if entry.decided] == ["1.0"]
+    live.now += 10
+    assert not any(map(fleet.backlog.can_wait, fleet.backlog.stale()))
+
+
+def test_a_blocked_release_lets_the_others_go_first():
+    blocked = [one | {"release": "0.9"} for one in [*YOUNG, failure(1, "b", severity="critical")]]
+    live = busy([*blocked, *YOUNG]).send([failure(9, "a", release="0.9"), failure(9, "a")])
+    assert [entry.key.release for entry in live.fleet.backlog.stale()] == ["1.0", "0.9"]
 
 
 def test_a_sender_that_posts_once_a_second_has_not_paused_between_its_requests():
