@@ -133,11 +133,14 @@ def steady(options):
             start, _, events = canary_run((GOOD | BAD)[name], rng)
             past = Past(sorted(events, key=attrgetter("time")), REQUIRE, ())
             times = [start + 60.0 * minute for minute in range(1, 91)]
-            advice = [look.advice if (look := past.look(at, CANARY)) else "wait" for at in times]
+            looks = (past.look(at, CANARY) for at in times)
+            advice = [look.advice if look else "wait" for look in looks]
             turns = [one for one, _ in itertools.groupby(["wait", *advice])][1:]
-            flapped += turns not in ([], ["ship"], ["stop"], ["ship", "stop"])
+            if turns not in ([], ["ship"], ["stop"], ["ship", "stop"]):
+                flapped += 1
             seen = [times[advice.index(one)] if one in advice else None for one in ("ship", "stop")]
-            missed += seen != [one and one.time for one in firsts(events, REQUIRE)]
+            if seen != [one and one.time for one in firsts(events, REQUIRE)]:
+                missed += 1
         row(name, f"{flapped} of {options.runs}", f"{missed} of {options.runs}")
 
 
@@ -183,7 +186,7 @@ def ci(options):
     files = ci_files(options.folder)
     for name, planted in (("alike", 0.0), ("planted", 0.1)):
         trials = zip(itertools.cycle(files), seeded(name, options.runs))
-        stopped = sum(ci_is_stopped(runs, planted, rng) for runs, rng in trials)
+        stopped = [ci_is_stopped(runs, planted, rng) for runs, rng in trials].count(True)
         row(name, f"stopped in {stopped} of {options.runs}")
 
 

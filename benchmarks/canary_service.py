@@ -66,7 +66,7 @@ def simulate(scenario, rng):
     canary[-1, minute >= scenario.new_fault_from] = scenario.new_fault
     for start, hit in ((scenario.shared_outage, (stable, canary)), (scenario.stable_outage, (stable,))):
         if start is not None:
-            extra = 99 * stable[0] * ((start <= minute) & (minute < start + 10))
+            extra = np.where((start <= minute) & (minute < start + 10), 99 * stable[0], 0.0)
             for rates in hit:
                 rates[0] += extra
     if scenario.reports == "unaligned":

@@ -154,8 +154,8 @@ def timeline_of(faults: Resolved, timing: Timing, origin: float) -> Timeline:
         stamped = stamped[_among(first[stamped], reports)]
         begin = begin.copy()
         begin[stamped] = np.append(start, reports)[np.searchsorted(reports, first[stamped])]
-    elif cadence := _cadence(last, rows[:, COUNT].sum()):
-        begin = np.where(begin == first, first - cadence, begin)
+    else:
+        begin = np.where(begin == first, first - _cadence(last, rows[:, COUNT].sum()), begin)
     fault = rows[:, FAULT].astype(np.intp)
     return Timeline(
         curve, reports, timing.gap, start, fault, begin, first, last, rows[:, COUNT], with_exposure
@@ -168,7 +168,7 @@ def _on_reports(times: Floats, reports: Floats) -> bool:
         return False
     recent = reports[-_RECENT_REPORTS:]
     times = times[(times > recent[0]) & (times <= recent[-1])] if len(recent) > 1 else times
-    return bool(_among(times, recent).sum() >= _MOSTLY * len(times))
+    return bool(np.count_nonzero(_among(times, recent)) >= _MOSTLY * len(times))
 
 
 def _among(times: Floats, reports: Floats) -> NDArray[np.bool_]:
@@ -183,4 +183,5 @@ def _cadence(times: Floats, failures: float) -> float:
         return 0.0
     beat = float(np.sort(gaps)[len(gaps) // 5])
     beats = gaps / beat
-    return beat if np.mean((np.abs(beats - beats.round()) < 0.05) & (beats > 0.5)) > _MOSTLY else 0.0
+    on_beat = (np.abs(beats - beats.round()) < 0.05) & (beats > 0.5)
+    return beat if np.count_nonzero(on_beat) > _MOSTLY * len(gaps) else 0.0

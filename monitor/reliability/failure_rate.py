@@ -52,6 +52,15 @@ class FailureRate:
         return max(self._cost * self.dispersion / pace - self.exposure, 0.0) if pace > 0 else math.inf
 
 
+@dataclass(frozen=True)
+class _Stretch:
+    """The periods from `start` on, and the bounds on their rate."""
+
+    start: int
+    low: float
+    high: float
+
+
 def failure_rate(
     counts: Counts, confidence: float = 0.95, *, dispersion: float = 1.0, settled: int | None = None
 ) -> FailureRate:
@@ -79,25 +88,27 @@ def failure_rate(
     if not counts.exposure.any():
         raise ValueError("a failure rate needs some exposure")
     dispersion = max(dispersion, dispersion_of(counts).pooled, LEAST_DISPERSION)
+
+    # 1. Bound the rate in every window of periods.
     cuts = _cuts(counts)
     times = counts.edges[cuts]
-    failures, exposure = (
-        np.append(0.0, values.cumsum())[cuts] for values in (counts.pooled, counts.exposure)
-    )
+    failures = np.append(0.0, counts.pooled.cumsum())[cuts]
+    exposure = np.append(0.0, counts.exposure.cumsum())[cuts]
     cost = -math.log1p(-confidence) - _LOG_WEIGHT - start_weights(times[:-1], times[1:])
     low, high = _window_bounds(failures, exposure, cost, dispersion)
-    # Later periods may lack failures or exposure, so they can raise the upper bound and do nothing else.
-    done = len(cost) if settled is None else int(np.searchsorted(cuts[1:], settled, "right"))
-    start, lower, upper = _present(low[:done, :done], high[:done, :done]) if done else (0, 0.0, math.inf)
-    if done < len(cost):
-        upper = max(upper, _present(low, high)[2])
 
-    end = done or len(cost)
+    # 2. Find the present stretch. Unsettled periods may lack failures or exposure: they only raise the bound.
+    done = len(cost) if settled is None else int(np.searchsorted(cuts[1:], settled, "right"))
+    present = _present(low[:done, :done], high[:done, :done]) if done else _Stretch(0, 0.0, math.inf)
+    upper = max(present.high, _present(low, high).high) if done < len(cost) else present.high
+
+    # 3. Measure its rate.
+    start, end = present.start, done or len(cost)
     amount = exposure[end] - exposure[start]
     value = (failures[end] - failures[start]) / amount
     return FailureRate(
         value=float(value),
-        low=float(min(lower, value)),
+        low=float(min(present.low, value)),
         high=float(max(upper, value)),
         since=float(times[start]),
         exposure=float(amount),
@@ -136,13 +147,13 @@ def _window_bounds(
     return low, high
 
 
-def _present(low: Floats, high: Floats) -> tuple[int, float, float]:
-    """The first period after the latest change of rate that has been shown, and the bounds from then on."""
+def _present(low: Floats, high: Floats) -> _Stretch:
+    """The periods after the latest change of rate that has been shown."""
     highest_low = np.maximum.accumulate(low.max(axis=1)[::-1])[::-1]
     lowest_high = np.minimum.accumulate(high.min(axis=1)[::-1])[::-1]
     conflicts = np.flatnonzero(highest_low > lowest_high)
     if len(conflicts) == 0:
-        return 0, highest_low[0], lowest_high[0]
+        return _Stretch(0, highest_low[0], lowest_high[0])
 
     # Two windows disagree, and one of them starts here. The other lies after the change.
     earlier = int(conflicts[-1])
@@ -156,4 +167,4 @@ def _present(low: Floats, high: Floats) -> tuple[int, float, float]:
         upper_bound = high[high >= highest_low[:, None]].min(initial=upper_bound)
     else:
         lower_bound = low[low <= lowest_high[:, None]].max(initial=lower_bound)
-    return start, lower_bound, upper_bound
+    return _Stretch(start, lower_bound, upper_bound)

@@ -62,9 +62,11 @@ class Schedule:
 
     def closed(self, time: float) -> float:
         """`time`, or the end of the count that is open then: a count is known only once it has ended."""
-        while (is_open := (self._starts < time) & (time < self._ends)).any():
+        while True:
+            is_open = (self._starts < time) & (time < self._ends)
+            if not is_open.any():
+                return time
             time = float(self._ends[is_open].max())
-        return time
 
     def known_at(self, exposure: float) -> float:
         """A rule may be met between two reports, but that is known only at the second."""
@@ -73,10 +75,11 @@ class Schedule:
 
     def so_far(self, time: float) -> list[Event]:
         """The running totals as they stood at `time`."""
+        started = [(total.start or 0.0, total) for total in self.running]
         return [
             replace(total, id=None, time=time, amount=total.amount * (time - start) / (total.time - start))
-            for total in self.running
-            if (start := total.start or 0.0) <= time < total.time
+            for start, total in started
+            if start <= time < total.time
         ]
 
 

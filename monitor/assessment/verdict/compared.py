@@ -112,7 +112,7 @@ def _rows(ours: Resolved, theirs: Resolved) -> tuple[dict[str, int], Numbers, Nu
     inherited = {at: name for at, name in known_as.items() if name is not None and name not in excused}
     inherited_names = set(inherited.values())
     # A duplicate that was merged in the baseline alone shares its original's row.
-    merged = {name: original for name in own if (original := theirs.renamed.get(name)) in inherited_names}
+    merged = {name: theirs.renamed[name] for name in own if theirs.renamed.get(name) in inherited_names}
     names = (own.keys() - merged.keys()) | inherited_names
     if len(names) > MOST_FAULTS:
         failures = {name: (0.0, theirs.failures[at]) for at, name in inherited.items()}

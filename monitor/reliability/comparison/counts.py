@@ -47,6 +47,11 @@ class Counts:
         return np.asarray(self.failures.sum(axis=0))
 
 
+def only(values: ArrayLike, chosen: Mask) -> Floats:
+    """`values` where they are `chosen`, and zero elsewhere. The arguments broadcast."""
+    return np.where(chosen, values, 0.0)
+
+
 def per(amount: ArrayLike, exposure: ArrayLike) -> Floats:
     """`amount / exposure`, and zero where there is no exposure."""
     used = np.asarray(exposure) > 0

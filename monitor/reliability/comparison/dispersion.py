@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.comparison.counts import Counts, Mask, only, per
 from monitor.reliability.history import Floats
 
 # Estimates for single failures scatter a little around 1. Under this floor they cannot move a verdict.
@@ -31,7 +31,7 @@ _MOST_JUMPS = 4
 
 
 @dataclass(frozen=True)
-class Dispersion:
+class FailureDispersion:
     """`within` holds for a typical fault, `by_fault` for each, and `pooled` for the sum of all."""
 
     within: float
@@ -39,7 +39,7 @@ class Dispersion:
     by_fault: Floats
 
 
-def dispersion_of(counts: Counts) -> Dispersion:
+def dispersion_of(counts: Counts) -> FailureDispersion:
     """Estimate how a release's failures clump.
 
     Args:
@@ -55,7 +55,7 @@ def dispersion_of(counts: Counts) -> Dispersion:
     exposure, failures = counts.exposure[used], counts.failures[:, used]
     if len(exposure) < 2:
         within, pooled = (max(LEAST, _assumed(cells)) for cells in (failures, failures.sum(axis=0)))
-        return Dispersion(within, pooled, np.full(len(failures), within))
+        return FailureDispersion(within, pooled, np.full(len(failures), within))
 
     # 1. Set each period against its neighbour, for each fault and for all together.
     scatter, size = _pairs(failures, exposure)
@@ -84,12 +84,13 @@ def dispersion_of(counts: Counts) -> Dispersion:
 
     # 4. A common fault may clump when the rest do not.
     telling = finest | (expected <= _SPARSE * within)
-    scatter, size, totals = scatter * telling, size * telling, failures.sum(axis=1)
-    own = raised(within, per(scatter @ calm, size @ calm))
+    scatter, size, totals = only(scatter, telling), only(size, telling), failures.sum(axis=1)
+    in_calm = only(1.0, calm)
+    own = raised(within, per(scatter @ in_calm, size @ in_calm))
     pooled = float(raised(max(within, float(per(own @ totals, totals.sum()))), pooled))
 
     # A fault's own figure keeps its outages, whose edges two releases may report at different times.
-    return Dispersion(within, pooled, np.maximum(per(scatter.sum(axis=1), size.sum(axis=1)), within))
+    return FailureDispersion(within, pooled, np.maximum(per(scatter.sum(axis=1), size.sum(axis=1)), within))
 
 
 def raised(steady: float, noisy: Floats | float, beyond: float = _BEYOND_CHANCE) -> Floats:
@@ -109,7 +110,7 @@ def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:
     seen = np.sort(ratios[failures[1:] + failures[:-1] > 0])
     usual = seen[3 * len(seen) // 4] if len(seen) else 0.0
     jumps = ratios > _JUMP * max(usual, 1.0)
-    if not 0 < jumps.sum() <= _MOST_JUMPS:
+    if not 0 < np.count_nonzero(jumps) <= _MOST_JUMPS:
         return np.zeros(len(ratios), dtype=bool)
     rates = failures / exposure
     higher, lower = np.maximum(rates[1:], rates[:-1]), np.minimum(rates[1:], rates[:-1])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.comparison.counts import Counts, Mask, only, per
 from monitor.reliability.comparison.usual import Usual, usual_of
 from monitor.reliability.history import Floats
 
@@ -61,12 +61,13 @@ class Pairing:
     def expected(self, periods: slice) -> Floats:
         """The failures of each fault that the baseline would have had with the release's exposure."""
         calm = (self.baseline.exposure > 0) & ~self.usual.outage
-        usual_rates = self.baseline.failures @ calm / self.usual.exposure
+        usual_rates = self.baseline.failures @ only(1.0, calm) / self.usual.exposure
         together = self.theirs[:, periods] @ self.odds[periods]
         return np.asarray(together + usual_rates * self.exposure_apart[periods].sum())
 
 
 def pair(release: Counts, baseline: Counts, named: Mask, settled: int, dispersion: float) -> Pairing:
+    """`dispersion` is the baseline's, and `settled` counts all periods, used by the release or not."""
     usual, used = usual_of(baseline, dispersion), np.flatnonzero(release.exposure > 0)
     exposure, their_exposure = release.exposure[used], baseline.exposure[used]
     outage = usual.outage[used]
@@ -81,8 +82,8 @@ def pair(release: Counts, baseline: Counts, named: Mask, settled: int, dispersio
         ends=release.edges[used + 1],
         exposure=exposure,
         own=np.add.reduceat(release.failures, np.append(0, used[:-1] + 1), axis=1),
-        theirs=baseline.failures[:, used] * overlap,
-        odds=per(exposure, their_exposure) * overlap,
+        theirs=only(baseline.failures[:, used], overlap),
+        odds=only(per(exposure, their_exposure), overlap),
         overlap=overlap,
         outage=outage,
         unseen=unseen & named[:, None],

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.reliability.comparison.counts import Counts, Mask, per
-from monitor.reliability.comparison.dispersion import Dispersion, dispersion_of, raised
+from monitor.reliability.comparison.counts import Counts, Mask, only, per
+from monitor.reliability.comparison.dispersion import FailureDispersion, dispersion_of, raised
 from monitor.reliability.comparison.no_worse import Claim, new_faults_claim, pooled_claim, unflattered
 from monitor.reliability.comparison.pairing import Pairing, pair
 from monitor.reliability.comparison.ratio import ratio_bounds
@@ -77,7 +77,7 @@ def compare(
     named: ArrayLike = True,
     counted: ArrayLike = True,
     settled: int | None = None,
-    dispersions: tuple[Dispersion, Dispersion] | None = None,
+    dispersions: tuple[FailureDispersion, FailureDispersion] | None = None,
 ) -> Comparison:
     """Compare a release with its baseline. The risk holds however often this is called as counts grow.
 
@@ -154,7 +154,7 @@ def compare(
     )
 
 
-def _if_alike(own: Dispersion, theirs: Dispersion, their_failures: float) -> Dispersion:
+def _if_alike(own: FailureDispersion, theirs: FailureDispersion, their_failures: float) -> FailureDispersion:
     """The dispersion of two releases that are alike.
 
     It is the baseline's, or else a release's outage would pass for clumping and excuse itself. The release's
@@ -209,8 +209,10 @@ def _never_in_baseline(pairing: Pairing) -> Mask:
 
 
 def _has_broken_test(pairing: Pairing) -> bool:
+    """Whether a new fault failed in most runs, or in the latest."""
     failed = pairing.own[_never_in_baseline(pairing)] > 0
-    return bool((failed.mean(axis=1) > 0.5).any() or failed[:, -1].any())
+    in_most_runs = np.count_nonzero(failed, axis=1) > len(pairing.exposure) / 2
+    return bool(in_most_runs.any() or failed[:, -1].any())
 
 
 def _onset(gains: Floats, threshold: float) -> int:
@@ -223,7 +225,7 @@ def _culprit(pairing: Pairing, terms: Terms, worse: Worse, failures: Floats) -> 
     evidence = worse.by_fault.max(axis=1)
     if evidence.max(initial=-math.inf) >= terms.threshold:
         return int(evidence.argmax())
-    new_failures = failures * _never_in_baseline(pairing)
+    new_failures = only(failures, _never_in_baseline(pairing))
     return int(new_failures.argmax()) if worse.new.max() > worse.pooled.max() and new_failures.any() else None
 
 

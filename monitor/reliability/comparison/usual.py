@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.comparison.counts import Counts, Mask, only, per
 from monitor.reliability.history import Floats
 
 # An outage is at least this many times the usual rate, and more for a baseline whose rate swings widely.
@@ -46,14 +46,14 @@ class Usual:
 def usual_of(baseline: Counts, dispersion: float) -> Usual:
     """`baseline` must have some exposure."""
     failures, exposure, used = baseline.pooled, baseline.exposure, baseline.exposure > 0
-    rates, seconds = per(failures, exposure), np.diff(baseline.edges) * used
+    rates, seconds = per(failures, exposure), only(np.diff(baseline.edges), used)
 
     # The median is where to start, since outages cannot move it. It is too low where failures are sparse.
     rate = _median(rates, seconds)
     swing = _median(np.abs(np.log(np.maximum(per(rates, rate), 1e-9))), seconds) if rate else 0.0
     limit = float(np.clip(math.exp(min(3.7 * swing, 2.0)), _OUTAGE, 2 * _OUTAGE))
     for _ in range(3):
-        outage = used & _far_above(failures * used, rate * exposure, limit, dispersion)
+        outage = used & _far_above(only(failures, used), rate * exposure, limit, dispersion)
         calm = used & ~outage
         rate = failures[calm].sum() / exposure[calm].sum()
 

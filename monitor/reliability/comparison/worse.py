@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.reliability.comparison.bets import from_any_start, log_gains, mixture, start_weights
-from monitor.reliability.comparison.counts import Mask
-from monitor.reliability.comparison.dispersion import Dispersion
+from monitor.reliability.comparison.counts import Mask, only
+from monitor.reliability.comparison.dispersion import FailureDispersion
 from monitor.reliability.comparison.pairing import Pairing
 from monitor.reliability.comparison.terms import Terms
 from monitor.reliability.comparison.usual import highest, variation_of
@@ -18,6 +18,8 @@ from monitor.reliability.history import Floats
 
 _FAULT_FACTORS = np.array([2.0, 7.0, 40.0])
 _THIRDS = np.full(3, 1 / 3)
+# The hypotheses, in the order of their rows. Each fault that is followed has a row.
+_POOLED, _NEW, _FIRST_FAULT = range(3)
 # Past this log gain, more failures in one period add little: they may be a blip, or a clump of a new size.
 _FULL_GAIN = 2.0
 _LONG_SECONDS = 600.0
@@ -47,39 +49,50 @@ class Worse:
     alarm: bool
 
 
-def evidence_of_worse(pairing: Pairing, terms: Terms, dispersion: Dispersion, counted: Mask) -> Worse:
+def evidence_of_worse(pairing: Pairing, terms: Terms, dispersion: FailureDispersion, counted: Mask) -> Worse:
     """Only the release's failures of the `counted` faults speak against it."""
-    own, settled = pairing.own * counted[:, None], pairing.settled
+    own, settled = only(pairing.own, counted[:, None]), pairing.settled
+
+    # 1. Make one table of gains: bets by hypotheses by periods.
     pooled, new = _pooled_gains(pairing, own, terms, dispersion), _new_gains(pairing, own, terms, dispersion)
     suspects = np.flatnonzero(pairing.named & (own.sum(axis=1) >= 2))
     single = _single_gains(pairing, own, terms, dispersion, suspects)
-    followed = np.maximum(single, 0).sum(axis=-1).max(axis=0) > _WORTH_FOLLOWING
+    is_followed = np.maximum(single, 0).sum(axis=-1).max(axis=0) > _WORTH_FOLLOWING
+    followed = suspects[is_followed]
+    gains = np.concatenate([pooled[:, None], new[:, None], single[:, is_followed]], axis=1)
 
-    # One table of bets by hypotheses by periods: the pooled rate, the new faults, then single faults.
-    gains = np.concatenate([pooled[:, None], new[:, None], single[:, followed]], axis=1)
+    # 2. A huge gain in the latest periods holds the release at once, though one period cannot stop it.
     alarm = bool(gains[..., max(settled - _ALARM_PERIODS, 0) :].max() > _ALARM)
     gains = _damped(gains, pairing)[..., :settled]
-    weights = start_weights(pairing.starts, pairing.ends)[:settled]
-    by_bet = from_any_start(gains, weights)
-    evidence = mixture(by_bet, _THIRDS)
 
-    # The number of faults is rounded up, so that one more rarely changes what has been shown.
-    faults = 2 ** math.ceil(math.log2(max(int(pairing.named.sum()), 1)))
-    shares = np.append(_THIRDS[:2], np.full(followed.sum(), _THIRDS[2] / faults))
+    # 3. Add up the gains from every start, and average the bets on each hypothesis.
+    by_bet = from_any_start(gains, start_weights(pairing.starts, pairing.ends)[:settled])
+    evidence = mixture(by_bet, _THIRDS)
     by_fault = np.full((len(own), settled), -np.inf)
-    by_fault[suspects[followed]] = evidence[2:]
-    strongest = (by_bet.max(axis=-1, initial=-np.inf) + np.log(shares)).argmax()
+    by_fault[followed] = evidence[_FIRST_FAULT:]
+
+    # 4. Average the hypotheses, and find the bet that adds most.
+    shares = _shares(np.count_nonzero(pairing.named), len(followed))
+    peaks = by_bet.max(axis=-1, initial=-np.inf) + np.log(shares)
+    bet, hypothesis = np.unravel_index(peaks.argmax(), peaks.shape)
     return Worse(
         overall=mixture(evidence, shares),
-        pooled=evidence[0],
-        new=evidence[1],
+        pooled=evidence[_POOLED],
+        new=evidence[_NEW],
         by_fault=by_fault,
-        gains=gains.reshape(len(_THIRDS) * len(shares), settled)[strongest],
+        gains=gains[bet, hypothesis],
         alarm=alarm,
     )
 
 
-def _pooled_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersion) -> Floats:
+def _shares(faults: int, followed: int) -> Floats:
+    """The weight of each hypothesis. All `faults` share a third, whether they are followed or not."""
+    # The number of faults is rounded up, so that one more rarely changes what has been shown.
+    rounded = 2 ** math.ceil(math.log2(max(faults, 1)))
+    return np.append(_THIRDS[:_FIRST_FAULT], np.full(followed, _THIRDS[_FIRST_FAULT] / rounded))
+
+
+def _pooled_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: FailureDispersion) -> Floats:
     """The claim is a ratio a little over 1, and the smallest bet breaks even at the tolerance.
 
     So a release that is slightly worse is protected, and one within the tolerance gathers no evidence.
@@ -94,29 +107,35 @@ def _pooled_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispe
     return np.asarray(gains / _clump(pairing, ours, theirs, dispersion.pooled))
 
 
-def _new_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersion) -> Floats:
+def _new_gains(pairing: Pairing, own: Floats, terms: Terms, dispersion: FailureDispersion) -> Floats:
     """The baseline keeps finding rare faults too, and its rate of them is the yardstick."""
-    ours, theirs = (own * pairing.unseen).sum(axis=0), (pairing.theirs * pairing.unseen).sum(axis=0)
+    own_new = only(own, pairing.unseen)
+    ours, theirs = own_new.sum(axis=0), only(pairing.theirs, pairing.unseen).sum(axis=0)
     past = _highest_past(pairing, np.array(pairing.found_once), dispersion.pooled)
     gains = _fault_gains(pairing, terms, ours, theirs, past)
     # Faults that are new at the same moment often have one cause.
-    together = np.maximum((own * pairing.unseen > 0).sum(axis=0) / 2, 1)
+    together = np.maximum(np.count_nonzero(own_new, axis=0) / 2, 1)
     return np.asarray(gains / _clump(pairing, ours, theirs, dispersion.pooled * together))
 
 
 def _single_gains(
-    pairing: Pairing, own: Floats, terms: Terms, dispersion: Dispersion, rows: NDArray[np.intp]
+    pairing: Pairing, own: Floats, terms: Terms, dispersion: FailureDispersion, rows: NDArray[np.intp]
 ) -> Floats:
+    """The gains of bets against each of the faults at `rows`, as bets by faults by periods."""
     ours, theirs, clumping = own[rows], pairing.theirs[rows], dispersion.by_fault[rows, None]
-    past = np.zeros((len(rows), 1))
-    if not pairing.overlap.all():
-        used = pairing.baseline.exposure > 0
-        table = pairing.baseline.failures[rows][:, used]
-        variation = np.clip(variation_of(table, pairing.baseline.exposure[used], dispersion.within), 0.25, 1)
-        totals = table.sum(axis=1)
-        swing = np.exp(3 * variation * totals / (totals + 5))
-        past = _highest_past(pairing, totals[:, None], clumping) * swing[:, None]
+    past = np.zeros((len(rows), 1)) if pairing.overlap.all() else _past_of_faults(pairing, dispersion, rows)
     return np.asarray(_fault_gains(pairing, terms, ours, theirs, past) / np.clip(ours + theirs, 1, clumping))
+
+
+def _past_of_faults(pairing: Pairing, dispersion: FailureDispersion, rows: NDArray[np.intp]) -> Floats:
+    """How high each fault's rate in the baseline may well be, given its count and how much it has swung."""
+    used = pairing.baseline.exposure > 0
+    table = pairing.baseline.failures[rows][:, used]
+    variation = np.clip(variation_of(table, pairing.baseline.exposure[used], dispersion.within), 0.25, 1)
+    totals = table.sum(axis=1)
+    # A fault with few failures has room enough for chance, and gets little more for swings.
+    swing = np.exp(3 * variation * totals / (totals + 5))
+    return _highest_past(pairing, totals[:, None], dispersion.by_fault[rows, None]) * swing[:, None]
 
 
 def _fault_gains(pairing: Pairing, terms: Terms, ours: Floats, theirs: Floats, past: Floats) -> Floats:

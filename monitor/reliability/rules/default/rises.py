@@ -56,10 +56,14 @@ class _Steps:
 
     def clipped(self) -> _Steps:
         """With only the first few faults of each target MTBF."""
+        # 1. Cut the exposure into cells of one target MTBF. A step belongs to the cell in which it ends.
         cell = np.floor(np.cumsum(self.widths))
-        before = np.cumsum(self.counts) - self.counts
-        earlier_in_cell = before - before[np.searchsorted(cell, cell)]
-        counts = np.clip(_CLIPPED_AT - earlier_in_cell, 0, self.counts)
+        first_step_of_cell = np.searchsorted(cell, cell)
+
+        # 2. Each step keeps as many faults as the earlier steps of its cell have left room for.
+        found_before = np.cumsum(self.counts) - self.counts
+        room = _CLIPPED_AT - (found_before - found_before[first_step_of_cell])
+        counts = np.minimum(self.counts, np.maximum(room, 0))
         return replace(self, counts=counts, at_knot=np.minimum(self.at_knot, counts))
 
 
