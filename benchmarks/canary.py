@@ -53,6 +53,7 @@ GOOD = {
     "the same, shared outage, unaligned reports": Scenario(shared_outage=8, reports="unaligned"),
     "the same, no fingerprints": Scenario(reports="bare"),
     "the same, each failure by itself": Scenario(reports="single"),
+    "the same, three faults, each failure by itself": Scenario(faults=3, reports="single"),
     "the same, blue-green": Scenario(full_traffic_from=0),
 }
 BAD = {

@@ -29,6 +29,7 @@ class Scenario:
     commonest: float = 1.0
     new_fault: float = 0.0
     new_fault_from: int = 0
+    faults: int = len(_WEIGHTS)
     clump: float = 1.0
     traffic: float = 1.0
     minutes: int = 90
@@ -56,11 +57,12 @@ def simulate(scenario, rng):
     if scenario.full_traffic_from is not None:
         share[minute >= scenario.full_traffic_from] = 1.0
 
-    noise = rng.normal(0, _DRIFT_NOISE, (len(_WEIGHTS), len(minute)))
+    weights = _WEIGHTS[: scenario.faults]
+    noise = rng.normal(0, _DRIFT_NOISE, (len(weights), len(minute)))
     for at in range(1, len(minute)):
         noise[:, at] += _DRIFT_MEMORY * noise[:, at - 1]
     drift = np.exp(noise - _DRIFT_NOISE**2 / (1 - _DRIFT_MEMORY**2) / 2)
-    stable = np.vstack([RATE * (_WEIGHTS / _WEIGHTS.sum())[:, None] * drift, np.zeros(len(minute))])
+    stable = np.vstack([RATE * (weights / weights.sum())[:, None] * drift, np.zeros(len(minute))])
     canary = stable * scenario.ratio
     canary[0] *= scenario.commonest
     canary[-1, minute >= scenario.new_fault_from] = scenario.new_fault

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from monitor.assessment.backtest.replay import backtest
+from monitor.events.sighting import listed
 from monitor.policy import Config
 from monitor.reliability.simulate import simulate_intensity
 from tests.support.canary import BACKGROUND, canary, compared, stable
@@ -58,6 +59,18 @@ def test_counts_are_judged_only_at_the_end_of_an_interval():
     weeks = [exposure(1000 * n, 1000 * n + 1000, 7000) for n in range(3)]
     assert replay([*weeks, failure(1000, start=0, count=200)])["first_ready"] == 14_000
     assert replay([*weeks, failure(1000, start=0, count=2)])["rules"]["default"]["first_met"] == 7000
+
+
+@pytest.mark.parametrize("resent", [range(3), range(4), range(2, 6)])
+def test_spans_that_are_resent_in_another_batch_count_once(resent):
+    def batch(spans):
+        hashes = "".join(listed([span + 1 for span in spans]))
+        return exposure(60 * spans[0], 60 * spans[-1] + 60, 250 * len(spans), spans=hashes)
+
+    once = [batch(range(first, first + 4)) for first in range(0, 40, 4)]
+    found, expected = replay([*once, batch(resent)]), replay(once)
+    assert found["rules"]["default"]["first_met"] == expected["first_ready"] == found["first_ready"]
+    assert found["first_ready_time"] == expected["first_ready_time"] is not None
 
 
 def test_a_running_total_is_judged_at_any_point_and_not_inside_an_open_count():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from monitor.assessment.verdict.conditions import Conditions
 from monitor.events import Event, Exposure
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.snapshot import Snapshot
+from monitor.ledger.traces import Traces
 
 # A sum of reports can fall a rounding error short of the same exposure in the ledger.
 _SLACK = 1e-12
@@ -22,8 +23,7 @@ class Schedule:
     """Read from the events, since a ledger keeps old reports only in buckets."""
 
     def __init__(self, reports: Sequence[Exposure], sources: Collection[str], whole: Snapshot) -> None:
-        once = {report.id or number: report for number, report in enumerate(reports)}.values()
-        counted = [report for report in once if not sources or report.source in sources]
+        counted = [report for report in _once(reports) if not sources or report.source in sources]
         plain = sorted((report.time, report.amount) for report in counted if not report.running)
         self.running = list({report.source: report for report in counted if report.running}.values())
         # A running total alone says how much use there had been at any time, not only when it was reported.
@@ -81,6 +81,20 @@ class Schedule:
             for start, total in started
             if start <= time < total.time
         ]
+
+
+def _once(reports: Sequence[Exposure]) -> Iterator[Exposure]:
+    """The reports as the ledger counts them: an id or a span that comes again adds nothing."""
+    ids, traces = set(), Traces(forever=True)
+    for report in reports:
+        if report.id is not None and report.id in ids:
+            continue
+        ids.add(report.id)
+        new_share = 1.0 if report.running else traces.note_spans(report.spans)
+        if new_share == 1:
+            yield report
+        elif new_share > 0:
+            yield replace(report, amount=report.amount * new_share)
 
 
 def schedules(ordered: Sequence[Event], whole: Mapping[ReleaseKey, Conditions]) -> dict[ReleaseKey, Schedule]:

@@ -62,15 +62,16 @@ def dispersion_of(counts: Counts) -> FailureDispersion:
     pooled_scatter, pooled_size = _pairs(failures.sum(axis=0), exposure)
     calm = ~_in_outage(per(pooled_scatter, pooled_size), failures.sum(axis=0), exposure)
     share = (exposure[1:] + exposure[:-1]) / exposure.sum()
-    expected = failures.sum(axis=1)[:, None] * share
+    expected = failures.sum(axis=1)[:, None] * _when_complete(share, np.diff(counts.edges)[used])
 
     # 2. Rare faults show their clumps plainly.
     sparse = calm & (expected <= _SPARSE)
     within = _estimate(scatter[sparse], size[sparse])
     if within > _CLUMPED:
         # A cell's own clump raises what it expects, so the first choice left the largest clumps out.
+        # The second takes in large counts, so it has their floor.
         sparse = calm & (expected <= _SPARSE * within)
-        within = _estimate(scatter[sparse], size[sparse])
+        within = max(_estimate(scatter[sparse], size[sparse]), _LEAST_OF_LARGE_COUNTS)
 
     # 3. Only the sum shows faults that fail together.
     finest = share <= 2.5 * np.sort(share)[len(share) // 4]
@@ -103,6 +104,15 @@ def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     later = exposure[1:] / (exposure[1:] + exposure[:-1])
     both = failures[..., 1:] + failures[..., :-1]
     return 4 * (failures[..., 1:] - later * both) ** 2, 4 * later * (1 - later) * both
+
+
+def _when_complete(share: Floats, seconds: Floats) -> Floats:
+    """Each pair's share of the exposure, with the last as large as the one before if it is still filling.
+
+    A common fault would look rare in that pair alone, and the estimate would jump with it at every report.
+    """
+    is_filling = seconds[-1] < seconds[-2]
+    return np.append(share[:-1], share[-2:].max()) if is_filling else share
 
 
 def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:

@@ -56,6 +56,23 @@ def test_a_common_fault_that_clumps_alone_raises_the_pooled_dispersion():
     assert dispersion_of(Counts.from_periods([16_000] * 80, table)).pooled > 3
 
 
+def test_a_period_that_has_just_begun_does_not_decide_the_dispersion_of_a_common_fault():
+    whole = np.random.default_rng(0).poisson(4, 15)
+    edges = np.append(np.arange(16.0), 15.25)
+    found = [
+        dispersion_of(Counts(edges, 100 * np.diff(edges), np.append(whole, latest)[None].astype(float)))
+        for latest in range(5)
+    ]
+    assert {one.pooled for one in found} == {1.8}
+
+
+def test_one_clump_of_a_rare_fault_does_not_lower_the_dispersion():
+    table = np.array([[5] * 16, [0] * 16])
+    without = dispersion_of(Counts.from_periods([100] * 16, table)).pooled
+    table[1, 8] = 4
+    assert dispersion_of(Counts.from_periods([100] * 16, table)).pooled >= without
+
+
 @pytest.mark.parametrize("clump", [1, 5, 20])
 def test_a_release_just_over_the_tolerance_rarely_passes_and_an_equal_one_is_rarely_worse(clump):
     assert outcomes(1.26, clump).count("no_worse") <= 5
