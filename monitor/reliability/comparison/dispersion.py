@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.reliability.comparison.counts import Counts, Mask, per
+from monitor.reliability.comparison.counts import Counts, Mask, only, per
 from monitor.reliability.history import Floats
 
 # Estimates for single failures scatter a little around 1. Under this floor they cannot move a verdict.
@@ -31,7 +31,7 @@ _MOST_JUMPS = 4
 
 
 @dataclass(frozen=True)
-class Dispersion:
+class FailureDispersion:
     """`within` holds for a typical fault, `by_fault` for each, and `pooled` for the sum of all."""
 
     within: float
@@ -39,7 +39,7 @@ class Dispersion:
     by_fault: Floats
 
 
-def dispersion_of(counts: Counts) -> Dispersion:
+def dispersion_of(counts: Counts) -> FailureDispersion:
     """Estimate how a release's failures clump.
 
     Args:
@@ -55,22 +55,23 @@ def dispersion_of(counts: Counts) -> Dispersion:
     exposure, failures = counts.exposure[used], counts.failures[:, used]
     if len(exposure) < 2:
         within, pooled = (max(LEAST, _assumed(cells)) for cells in (failures, failures.sum(axis=0)))
-        return Dispersion(within, pooled, np.full(len(failures), within))
+        return FailureDispersion(within, pooled, np.full(len(failures), within))
 
     # 1. Set each period against its neighbour, for each fault and for all together.
     scatter, size = _pairs(failures, exposure)
     pooled_scatter, pooled_size = _pairs(failures.sum(axis=0), exposure)
     calm = ~_in_outage(per(pooled_scatter, pooled_size), failures.sum(axis=0), exposure)
     share = (exposure[1:] + exposure[:-1]) / exposure.sum()
-    expected = failures.sum(axis=1)[:, None] * share
+    expected = failures.sum(axis=1)[:, None] * _when_complete(share, np.diff(counts.edges)[used])
 
     # 2. Rare faults show their clumps plainly.
     sparse = calm & (expected <= _SPARSE)
     within = _estimate(scatter[sparse], size[sparse])
     if within > _CLUMPED:
         # A cell's own clump raises what it expects, so the first choice left the largest clumps out.
+        # The second takes in large counts, so it has their floor.
         sparse = calm & (expected <= _SPARSE * within)
-        within = _estimate(scatter[sparse], size[sparse])
+        within = max(_estimate(scatter[sparse], size[sparse]), _LEAST_OF_LARGE_COUNTS)
 
     # 3. Only the sum shows faults that fail together.
     finest = share <= 2.5 * np.sort(share)[len(share) // 4]
@@ -84,12 +85,13 @@ def dispersion_of(counts: Counts) -> Dispersion:
 
     # 4. A common fault may clump when the rest do not.
     telling = finest | (expected <= _SPARSE * within)
-    scatter, size, totals = scatter * telling, size * telling, failures.sum(axis=1)
-    own = raised(within, per(scatter @ calm, size @ calm))
+    scatter, size, totals = only(scatter, telling), only(size, telling), failures.sum(axis=1)
+    in_calm = only(1.0, calm)
+    own = raised(within, per(scatter @ in_calm, size @ in_calm))
     pooled = float(raised(max(within, float(per(own @ totals, totals.sum()))), pooled))
 
     # A fault's own figure keeps its outages, whose edges two releases may report at different times.
-    return Dispersion(within, pooled, np.maximum(per(scatter.sum(axis=1), size.sum(axis=1)), within))
+    return FailureDispersion(within, pooled, np.maximum(per(scatter.sum(axis=1), size.sum(axis=1)), within))
 
 
 def raised(steady: float, noisy: Floats | float, beyond: float = _BEYOND_CHANCE) -> Floats:
@@ -104,12 +106,21 @@ def _pairs(failures: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     return 4 * (failures[..., 1:] - later * both) ** 2, 4 * later * (1 - later) * both
 
 
+def _when_complete(share: Floats, seconds: Floats) -> Floats:
+    """Each pair's share of the exposure, with the last as large as the one before if it is still filling.
+
+    A common fault would look rare in that pair alone, and the estimate would jump with it at every report.
+    """
+    is_filling = seconds[-1] < seconds[-2]
+    return np.append(share[:-1], share[-2:].max()) if is_filling else share
+
+
 def _in_outage(ratios: Floats, failures: Floats, exposure: Floats) -> Mask:
     """The pairs at the edges of outages, and those between. `ratios` is the dispersion of each pair."""
     seen = np.sort(ratios[failures[1:] + failures[:-1] > 0])
     usual = seen[3 * len(seen) // 4] if len(seen) else 0.0
     jumps = ratios > _JUMP * max(usual, 1.0)
-    if not 0 < jumps.sum() <= _MOST_JUMPS:
+    if not 0 < np.count_nonzero(jumps) <= _MOST_JUMPS:
         return np.zeros(len(ratios), dtype=bool)
     rates = failures / exposure
     higher, lower = np.maximum(rates[1:], rates[:-1]), np.minimum(rates[1:], rates[:-1])
