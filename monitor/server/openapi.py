@@ -133,7 +133,7 @@ def _reading() -> Json:
     }
     wait = _query("wait") | {
         "schema": {"type": "boolean", "default": True},
-        "description": "With false, a summary gives `unknown` for releases that await their first verdict.",
+        "description": "With false, a summary says `unknown` where a first verdict would keep it waiting.",
     }
     away = {503: _error("A worker that owns some of the releases does not answer.")}
     unnamed = {400: _error("A name is missing, empty or not known.")}

@@ -72,7 +72,7 @@ def evidence_of_worse(pairing: Pairing, terms: Terms, dispersion: FailureDispers
     by_fault[followed] = evidence[_FIRST_FAULT:]
 
     # 4. Average the hypotheses, and find the bet that adds most.
-    shares = _shares(np.count_nonzero(pairing.named), len(followed))
+    shares = _shares(int(pairing.named.sum()), len(followed))
     peaks = by_bet.max(axis=-1, initial=-np.inf) + np.log(shares)
     bet, hypothesis = np.unravel_index(peaks.argmax(), peaks.shape)
     return Worse(
@@ -135,7 +135,8 @@ def _past_of_faults(pairing: Pairing, dispersion: FailureDispersion, rows: NDArr
     totals = table.sum(axis=1)
     # A fault with few failures has room enough for chance, and gets little more for swings.
     swing = np.exp(3 * variation * totals / (totals + 5))
-    return _highest_past(pairing, totals[:, None], dispersion.by_fault[rows, None]) * swing[:, None]
+    past = _highest_past(pairing, totals[:, None], dispersion.by_fault[rows, None])
+    return np.asarray(past * swing[:, None])
 
 
 def _fault_gains(pairing: Pairing, terms: Terms, ours: Floats, theirs: Floats, past: Floats) -> Floats:
