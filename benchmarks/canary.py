@@ -126,23 +126,25 @@ def judged_by_all(scenario, rng):
 
 
 def steady(options):
-    """A flap is any turn of the advice but the first, and but one from ship to stop."""
-    row("canary", "runs that flapped", "runs in which the backtest missed a first turn")
+    """The runs in which a ship or a stop was taken back, other than a ship for a stop."""
+    row("canary", "ship to wait", "stop to wait or ship", "runs in which the backtest missed a first turn")
     for name in options.only or ("the same", "the same, clumps of 2", "a new fault in 1 of 2,000"):
-        flapped = missed = 0
+        unshipped = unstopped = missed = 0
         for rng in seeded(name, options.runs):
             start, _, events = canary_run((GOOD | BAD)[name], rng)
             past = Past(sorted(events, key=attrgetter("time")), REQUIRE, ())
             times = [start + 60.0 * minute for minute in range(1, 91)]
             looks = (past.look(at, CANARY) for at in times)
             advice = [look.advice if look else "wait" for look in looks]
-            turns = [one for one, _ in itertools.groupby(["wait", *advice])][1:]
-            if turns not in ([], ["ship"], ["stop"], ["ship", "stop"]):
-                flapped += 1
+            turns = set(itertools.pairwise(advice))
+            if ("ship", "wait") in turns:
+                unshipped += 1
+            if turns & {("stop", "wait"), ("stop", "ship")}:
+                unstopped += 1
             seen = [times[advice.index(one)] if one in advice else None for one in ("ship", "stop")]
             if seen != [one and one.time for one in firsts(events, REQUIRE)]:
                 missed += 1
-        row(name, f"{flapped} of {options.runs}", f"{missed} of {options.runs}")
+        row(name, *(f"{count} of {options.runs}" for count in (unshipped, unstopped, missed)))
 
 
 def rate(options):

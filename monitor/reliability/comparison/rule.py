@@ -113,17 +113,22 @@ def compare(
     last = len(release.exposure) if settled is None else settled
     pairing = pair(release, baseline, np.broadcast_to(named, faults), last, theirs.pooled)
 
-    # 1. Is it worse? That stands until the evidence for it is gone.
+    # 1. Is it worse? That stands until the evidence for it is gone, and its rate has come down.
     alike = _if_alike(own, theirs, float(baseline.pooled.sum()))
-    worse = evidence_of_worse(pairing, terms, alike, np.broadcast_to(counted, faults))
-    stop = _last_stop(worse.overall, terms.threshold)
+    counted_rows, pooled = np.broadcast_to(counted, faults), pooled_claim(pairing, terms, dispersion)
+    worse = evidence_of_worse(pairing, terms, alike, counted_rows)
+    is_shown, stop = worse.overall >= terms.threshold, None
+    if is_shown.any():
+        stop = _last_stop(
+            is_shown, (worse.overall < 0) & _has_come_down(pairing, terms, pooled, counted_rows)
+        )
     is_worse = stop is not None and stop.stop == pairing.settled
 
     # 2. If not, is it no worse? What was shown before an earlier stop does not stand.
     outcome: Outcome = "worse"
     held_by, more_exposure = None, math.inf
     if not is_worse:
-        claims = pooled_claim(pairing, terms, dispersion), new_faults_claim(pairing, terms, dispersion)
+        claims = pooled, new_faults_claim(pairing, terms, dispersion)
         held_by, more_exposure = _hold(pairing, terms, worse, claims, stop.stop if stop else 0)
         outcome = "undecided" if held_by else "no_worse"
 
@@ -166,13 +171,24 @@ def _if_alike(own: FailureDispersion, theirs: FailureDispersion, their_failures:
     return replace(theirs, within=within, pooled=pooled, by_fault=np.maximum(theirs.by_fault, within))
 
 
-def _last_stop(evidence: Floats, threshold: float) -> range | None:
-    """The periods of the latest stop: from when it was shown, for as long as the evidence was above even."""
-    shown, cleared = np.flatnonzero(evidence >= threshold), np.flatnonzero(evidence < 0)
-    if len(shown) == 0:
-        return None
+def _has_come_down(pairing: Pairing, terms: Terms, pooled: Claim, counted: Mask) -> Mask:
+    """After each period, whether the rate is shown tolerable, or is nearer the baseline's than the limit.
+
+    Near the tolerance, the evidence for "worse" wanders up and down. By itself it would end a stop by chance.
+    """
+    own = only(pairing.own[counted, : pairing.settled].sum(axis=0), pooled.exposure > 0)
+    halfway = np.maximum(
+        math.sqrt(terms.tolerance) * pooled.alike.cumsum(),
+        (pooled.alike + terms.margin / 2 * pooled.exposure).cumsum(),
+    )
+    return np.asarray((own.cumsum() <= halfway) | (pooled.refutation() >= terms.threshold))
+
+
+def _last_stop(is_shown: Mask, is_cleared: Mask) -> range:
+    """The periods of the latest stop: from when it was shown until it was cleared."""
+    shown, cleared = np.flatnonzero(is_shown), np.flatnonzero(is_cleared)
     first = shown[shown > cleared[cleared < shown[-1]].max(initial=-1)][0]
-    return range(first, cleared[cleared > first].min(initial=len(evidence)))
+    return range(first, cleared[cleared > first].min(initial=len(is_shown)))
 
 
 def _hold(

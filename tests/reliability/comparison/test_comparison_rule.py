@@ -79,6 +79,23 @@ def test_a_release_just_over_the_tolerance_rarely_passes_and_an_equal_one_is_rar
     assert outcomes(1.0, clump).count("worse") <= 3
 
 
+def after_a_bad_start(later_failures, periods):
+    """The baseline has 100 failures a period, and the release 150 in each of its first 6."""
+    own = [150] * 6 + [later_failures] * periods
+    exposure = [10_000] * len(own)
+    baseline = Counts.from_periods([10 * one for one in exposure], [[200] * len(own)] * 5)
+    return compare(Counts.from_periods(exposure, [np.divide(own, 5)] * 5), baseline).outcome
+
+
+def test_a_stop_stands_while_the_rate_stays_near_the_tolerance():
+    assert {after_a_bad_start(121, periods) for periods in range(0, 100, 5)} == {"worse"}
+
+
+def test_a_stop_ends_once_the_release_has_long_been_like_its_baseline():
+    assert after_a_bad_start(100, 0) == "worse"
+    assert after_a_bad_start(100, 40) == "no_worse"
+
+
 def test_clear_cases_are_decided():
     assert set(outcomes(1.0, 1, 20)) == {"no_worse"}
     assert set(outcomes(2.0, 2, 20)) == {"worse"}
