@@ -21,6 +21,7 @@ class Fitter:
     def __init__(self) -> None:
         self._child: Child | None = None
         self._turn = asyncio.Lock()
+        self._closed = False
 
     async def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The result of a module-level `function`, or `Unavailable` if it raises or its process stops."""
@@ -36,7 +37,7 @@ class Fitter:
                 async with asyncio.timeout(_TIME_LIMIT):
                     return await self._ask((function, arguments))
             except (OSError, EOFError) as error:
-                await self.close()
+                await self._stop_child()
                 return False, f"its process stopped ({type(error).__name__})"
 
     async def _ask(self, request: object) -> tuple[bool, Any]:
@@ -45,11 +46,24 @@ class Fitter:
                 return cast(tuple[bool, Any], await self._child.ask(request))
             except (OSError, EOFError):
                 # It may have died while idle, as by the out-of-memory killer, which is not this call's fault.
-                await self.close()
+                await self._stop_child()
+        self._refuse_if_closed()
         self._child = await Child.start(__name__)
+        self._refuse_if_closed()
         return cast(tuple[bool, Any], await self._child.ask(request))
 
+    def _refuse_if_closed(self) -> None:
+        if self._closed:
+            raise EOFError
+
     async def close(self) -> None:
+        """For good. It waits for calls under way: asyncio hangs if its loop ends as a process starts."""
+        self._closed = True
+        await self._stop_child()
+        async with self._turn:
+            await self._stop_child()
+
+    async def _stop_child(self) -> None:
         child, self._child = self._child, None
         if child is not None:
             await child.stop()

@@ -25,6 +25,8 @@ Hold = Literal["data", "alarm", "outage", "suspicion", "tolerance", "margin"]
 _SUSPICION = 1.0
 # A fault is gone once this many of its clumps were due, and none came.
 _GONE = 5.0
+# A period is an outage of the release past this many times the baseline's failures, plus so many clumps.
+_OUTAGE_FACTOR, _OUTAGE_CLUMPS = 2.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -175,13 +177,17 @@ def _has_come_down(pairing: Pairing, terms: Terms, pooled: Claim, counted: Mask)
     """After each period, whether the rate is shown tolerable, or is nearer the baseline's than the limit.
 
     Near the tolerance, the evidence for "worse" wanders up and down. By itself it would end a stop by chance.
+    The release's own outages are left out of the rate, so that they are forgiven in time.
     """
-    own = only(pairing.own[counted, : pairing.settled].sum(axis=0), pooled.exposure > 0)
-    halfway = np.maximum(
-        math.sqrt(terms.tolerance) * pooled.alike.cumsum(),
-        (pooled.alike + terms.margin / 2 * pooled.exposure).cumsum(),
+    own = pairing.own[counted, : pairing.settled].sum(axis=0)
+    ordinary = (pooled.exposure > 0) & (
+        own <= _OUTAGE_FACTOR * pooled.alike + _OUTAGE_CLUMPS * pooled.dispersion
     )
-    return np.asarray((own.cumsum() <= halfway) | (pooled.refutation() >= terms.threshold))
+    own, alike, exposure = (
+        only(values, ordinary).cumsum() for values in (own, pooled.alike, pooled.exposure)
+    )
+    halfway = np.maximum(math.sqrt(terms.tolerance) * alike, alike + terms.margin / 2 * exposure)
+    return np.asarray((own <= halfway) | (pooled.refutation() >= terms.threshold))
 
 
 def _last_stop(is_shown: Mask, is_cleared: Mask) -> range:
