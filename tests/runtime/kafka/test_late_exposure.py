@@ -7,6 +7,7 @@ import pytest
 
 from monitor.ledger.snapshot import counted_total
 from monitor.policy import Config
+from monitor.runtime.kafka.state import late_exposure
 from tests.runtime.kafka import test_partition
 from tests.runtime.kafka.test_partition import FIRST, NOW, SECOND, Bench, read
 from tests.runtime.kafka.traffic import canary_trap
@@ -222,3 +223,17 @@ def test_other_late_failures_leave_no_doubt(stopped_canary, late):
     stopped_canary.write(FIRST, late)
     stopped_canary.read(FIRST)
     assert advice(stopped_canary.bench) == "stop"
+
+
+def test_among_too_many_releases_to_order_a_trap_is_never_shipped_and_the_doubt_ends(bench, monkeypatch):
+    monkeypatch.setattr(late_exposure, "_MOST_ORDERED", 1)
+    trap, topic = canary_trap(1), Input(bench)
+    topic.write(FIRST, trap.bait)
+    topic.write(SECOND, trap.first)
+    topic.read(FIRST)
+    topic.sample()
+    topic.read(SECOND)
+    assert advice(bench) is None
+    topic.sample()
+    topic.sample()
+    assert advice(bench) == "stop"

@@ -11,6 +11,7 @@ from monitor.assessment.baseline import succession
 from monitor.engine.partition import PartitionState
 from monitor.events.release_key import ReleaseKey
 from monitor.ledger.release import ReleaseLedger
+from monitor.policy import Policy
 
 # Choosing among many older releases takes milliseconds. Short of a change of layout, the choice only drifts.
 _KEPT_FOR = 5.0
@@ -74,21 +75,13 @@ class Baselines:
                 del baseline_of[release]
         return {one.key: baseline.key for one, baseline in baseline_of.items() if one.key in canaries}
 
-    def is_compared(self, key: ReleaseKey) -> bool:
-        return self._state.config.policy(*key).compare != "off"
+    def policy(self, key: ReleaseKey) -> Policy:
+        return self._state.config.policy(*key)
 
-    def could_become_baseline(self, newcomer: ReleaseKey, canary: ReleaseKey) -> bool:
-        """Whether `newcomer`, which has no exposure yet, could be the baseline of `canary` once it has."""
-        policy = self._state.config.policy(*canary)
-        if policy.compare == "off" or newcomer.release == canary.release:
-            return False
-        if policy.compare == "require" or policy.baseline == newcomer.release:
-            return True
-        product = self._state.ledger.products.get(canary.product)
-        return (
-            product is not None
-            and self._state.lineage(product.name).first_shipped(newcomer.release) < math.inf
-        )
+    def has_shipped(self, key: ReleaseKey) -> bool:
+        """Whether its version has shipped, in any stage."""
+        is_known = key.product in self._state.ledger.products
+        return is_known and self._state.lineage(key.product).first_shipped(key.release) < math.inf
 
     def _choices_of(self, product: str) -> _Choices:
         layout = self._state.ledger.products[product].layout

@@ -10,8 +10,10 @@ never waits for its canary, so a stream that is always late still moves on.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
 
 from monitor.events.release_key import ReleaseKey
 from monitor.runtime.kafka.state.baselines import Baselines
@@ -19,6 +21,8 @@ from monitor.runtime.kafka.state.waiting import Waiting
 
 # For each release, the lowest offset of the journal at which it has something unfolded.
 _FirstOffsets = dict[ReleaseKey, int]
+# With more of a product's releases under way, finding their baselines would stall the worker. Verdicts wait.
+_MOST_ORDERED = 2000
 
 
 class LateExposure:
@@ -41,7 +45,11 @@ class LateExposure:
         if not later or not (late or any(one.new_states for one in due)):
             return {}
         unfolded = _first_exposure(later)
-        baseline_of = self._baselines.pairs({key for _, key in late}, unfolded)
+        canaries = {key for _, key in late}
+        if canaries and _are_too_many(canaries, unfolded):
+            self.note_disorder()
+            canaries = set()
+        baseline_of = self._baselines.pairs(canaries, unfolded)
         held: dict[Waiting, set[ReleaseKey]] = defaultdict(set)
         # 1. Canaries wait for their baselines. One that waits may be the baseline of the next.
         free = {(one, key): baseline_of[key] for one, key in late if key in baseline_of}
@@ -77,34 +85,59 @@ class LateExposure:
             return True
         by_horizon = sorted(self._folded, key=lambda one: one.horizon)
         horizons = {key: one.horizon for one in by_horizon for key in one.late_releases(before)}
-        return bool(horizons) and any(
-            offset < horizons[key] for key, offset in self._awaited(horizons, waiting)
-        )
+        if not horizons:
+            return False
+        if _are_too_many(horizons, *(one.exposure_times for one in waiting)):
+            self.note_disorder()
+            return True
+        return any(offset < horizons[key] for key, offset in self._awaited(horizons, waiting))
 
     def _awaited(
         self, canaries: Collection[ReleaseKey], waiting: Sequence[Waiting]
-    ) -> Iterator[tuple[ReleaseKey, int]]:
+    ) -> Iterator[tuple[ReleaseKey, float]]:
         """Canaries, each with the offset of something unfolded that it may be compared with."""
         unfolded = _first_exposure(waiting)
         for canary, baseline in self._baselines.pairs(canaries, unfolded).items():
             if baseline in unfolded:
                 yield canary, unfolded[baseline]
         # A release's first exposure, or its shipping, can make it the baseline.
-        of_product: dict[str, list[ReleaseKey]] = defaultdict(list)
+        newcomers = {key: offset for key, offset in unfolded.items() if self._is_newcomer(key)}
+        shipped = [(key, offset) for key, offset in newcomers.items() if self._baselines.has_shipped(key)]
+        any_newcomer, any_shipped = _Earliest(newcomers.items()), _Earliest([*shipped, *_shipping(waiting)])
         for canary in canaries:
-            of_product[canary.product].append(canary)
-        for key in filter(self._is_newcomer, unfolded):
-            for canary in of_product[key.product]:
-                if self._baselines.could_become_baseline(key, canary):
-                    yield canary, unfolded[key]
-        for key, offset in _shipping(waiting):
-            for canary in of_product[key.product]:
-                if canary.release != key.release and self._baselines.is_compared(canary):
-                    yield canary, offset
+            policy = self._baselines.policy(canary)
+            if policy.compare != "off":
+                yield canary, any_shipped.of_others(canary)
+                if policy.compare == "require":
+                    yield canary, any_newcomer.of_others(canary)
+                elif policy.baseline not in (None, canary.release):
+                    yield canary, any_newcomer.of_version(canary.product, policy.baseline or "")
 
     def _is_newcomer(self, key: ReleaseKey) -> bool:
         release = self._baselines.release(key)
         return release is None or not release.exposure
+
+
+class _Earliest:
+    """The lowest offset of each version among some releases, in any stage. It is infinite for the rest."""
+
+    def __init__(self, offsets: Iterable[tuple[ReleaseKey, int]]) -> None:
+        self._by_product: dict[str, dict[str, int]] = defaultdict(dict)
+        for key, offset in sorted(offsets, key=itemgetter(1)):
+            self._by_product[key.product].setdefault(key.release, offset)
+
+    def of_version(self, product: str, version: str) -> float:
+        return self._by_product[product].get(version, math.inf)
+
+    def of_others(self, key: ReleaseKey) -> float:
+        """Of the product's other versions."""
+        lowest_first = self._by_product[key.product].items()
+        return next((offset for version, offset in lowest_first if version != key.release), math.inf)
+
+
+def _are_too_many(*groups: Iterable[ReleaseKey]) -> bool:
+    per_product = Counter(key.product for key in set(chain(*groups)))
+    return max(per_product.values(), default=0) > _MOST_ORDERED
 
 
 def _first_exposure(waiting: Iterable[Waiting]) -> _FirstOffsets:
