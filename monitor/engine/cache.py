@@ -75,5 +75,8 @@ class AssessmentCache:
                 self._save(entry)
                 yield
 
+    def count_unsaved(self, partition: int) -> int:
+        return len(self._unsaved[partition])
+
     def _save(self, entry: CacheEntry) -> None:
         entry.state.ledger.attach(entry.key, _PIECE, entry.dump(self.made_by).to_bytes())

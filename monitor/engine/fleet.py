@@ -149,6 +149,10 @@ class Fleet:
         yield from self.cache.save(partition)
         yield from ledger.prepare_changes()
 
+    def count_unprepared(self, partition: int) -> int:
+        """The steps that `checkpoint` would now have to do at once."""
+        return self.cache.count_unsaved(partition) + self.ledger(partition).count_unprepared()
+
     def checkpoint(self, partition: int) -> dict[str, bytes | None]:
         """The pieces that changed since the last call; None for one to delete.
 

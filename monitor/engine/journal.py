@@ -29,8 +29,8 @@ from monitor.events.columns import DEFAULTS, Table, batch_of, tables_of
 from monitor.events.types import TYPES
 from monitor.ledger.serialization import FORMAT, FormatError, check_format
 
-# Decoding and folding this many events holds the event loop for 10 to 50 ms.
-RECORD_EVENTS = 4000
+# Folding this many events holds the event loop for 10 to 25 ms, or for 200 ms if each is a new release.
+RECORD_EVENTS = 2000
 
 
 def encode(events: Sequence[Event], arrived: float) -> bytes:

@@ -285,6 +285,10 @@ class Ledger:
             has_room = has_room and self.archive.flush()
             yield
 
+    def count_unprepared(self) -> int:
+        """The products and releases that `prepare_changes` has yet to work on."""
+        return len(self._changed_products) + len(self._changed_releases)
+
     def _serialize(self, release: ReleaseLedger) -> None:
         if release in self._changed_releases:
             self._changed_releases.remove(release)

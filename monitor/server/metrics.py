@@ -76,7 +76,8 @@ class _Scrape:
         active = [one for one in kept if one.release.arrived >= since]
         active.sort(key=attrgetter("release.arrived"), reverse=True)
         self._active, self._chosen = len(active), dict.fromkeys(active[: limits.max_releases])
-        self._newest = _newest(kept)
+        self._kept = kept
+        self._newest: set[CacheEntry] = set()
 
         self._rows = rows = _ROWS.setdefault(fleet, MetricRows())
         before = {entry for entry, row in rows.items() if row.detailed and entry in self._chosen}
@@ -92,6 +93,7 @@ class _Scrape:
     async def catch_up(self) -> None:
         """Decide stale releases for a while, the most pressing first, and render all that have changed."""
         fleet, rows, detailed = self._fleet, self._rows, self._detailed
+        self._newest = await _newest(self._kept)
         await run_in_slices(fleet.backlog.survey())
         stale = [entry for entry in fleet.backlog.stale() if entry in self._chosen]
         are_many = len(stale) > _FEW
@@ -173,10 +175,10 @@ class _Scrape:
         return unlabelled(WORKER, figures)
 
 
-def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:
+async def _newest(entries: list[CacheEntry]) -> set[CacheEntry]:
     """The last to begin in each product and stage. One that is only announced has not begun."""
     newest: dict[tuple[str, str], tuple[tuple[bool, float, str], CacheEntry]] = {}
-    for entry in entries:
+    async for entry in in_slices(entries):
         release = entry.release
         product, version, stage = release.key
         began = (bool(release.exposure or release.failures), release.first, version)

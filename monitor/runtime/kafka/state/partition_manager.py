@@ -29,6 +29,7 @@ _TICK = 0.02
 _PUBLISH_EVERY = 0.2
 # A record or a scrape needs dozens of turns of the event loop, and each waits for one such slice.
 _CHECKPOINT_SLICE = 0.004
+_MOST_PASSES, _STORED_AT_ONCE = 5, 1000
 
 
 class _Target(NamedTuple):
@@ -218,9 +219,7 @@ class PartitionManager:
 
     async def _store(self, partition: JournalPartition, changelog: Changelog) -> bool:
         """False if the checkpoint failed. The partition is then restored before it is stored again."""
-        steps = self._context.fleet.prepare_checkpoint(partition.number)
-        await run_in_slices(self._while_held(partition, steps), _CHECKPOINT_SLICE)
-        await run_in_slices(self._finish_work(partition))
+        await self._prepare(partition)
         if not self._holds(partition):
             return True
         history = self._context.fleet.history(partition.number)
@@ -235,6 +234,16 @@ class PartitionManager:
             if not stored and self._changelogs.get(partition.number) is changelog:
                 del self._changelogs[partition.number]
         return stored
+
+    async def _prepare(self, partition: JournalPartition) -> None:
+        """Events are folded meanwhile. If they change many releases, those are prepared in another pass."""
+        fleet = self._context.fleet
+        for _ in range(_MOST_PASSES):
+            steps = fleet.prepare_checkpoint(partition.number)
+            await run_in_slices(self._while_held(partition, steps), _CHECKPOINT_SLICE)
+            await run_in_slices(self._finish_work(partition))
+            if not self._holds(partition) or fleet.count_unprepared(partition.number) <= _STORED_AT_ONCE:
+                return
 
     def _while_held(self, partition: JournalPartition, steps: Iterable[None]) -> Iterator[None]:
         for _ in steps:
