@@ -173,7 +173,7 @@ class Backlog:
 
     @property
     def is_flooded(self) -> bool:
-        return self._rate > _FLOOD and self._clock() - self._folded_at <= _SHORTEST_LULL
+        return self._rate > _FLOOD and self.is_streaming
 
     def budget_of(self, entry: CacheEntry) -> TimeBudget | None:
         """The time that deciding a stale entry has to make do with, unless it may take what it needs."""

@@ -26,6 +26,7 @@ PARTITION = 0
 # Together these bound the journal, and so what a restart has to fold again.
 _CHECKPOINT_EVERY = 15.0
 _CHECKPOINT_EVENTS = 500_000
+_GATHERED_EVENTS = 4000
 _STUCK_AFTER = 60.0
 _TICK = 0.5
 
@@ -112,7 +113,8 @@ class EmbeddedRuntime:
             if requests or self._refusing:
                 await self._write(requests)
             self._alive_at = time.monotonic()
-            if timer.is_due(history.unstored) or self._since_checkpoint > _CHECKPOINT_EVENTS:
+            is_early = history.unstored and not self._fleet.backlog.is_flooded
+            if timer.is_due(is_early) or self._since_checkpoint > _CHECKPOINT_EVENTS:
                 timer.begin()
                 await self._checkpoint()
                 timer.end()
@@ -177,8 +179,10 @@ def _regrouped(requests: list[_Request]) -> Iterator[tuple[Sequence[Event], floa
     gathered: list[Event] = []
     arrived = 0.0
     for request in requests:
-        for events in journal.in_batches(request.events):
-            if gathered and len(gathered) + len(events) > journal.RECORD_EVENTS:
+        batches = journal.in_batches(request.events)
+        most = _GATHERED_EVENTS if len(batches) == 1 else journal.RECORD_EVENTS
+        for events in batches:
+            if gathered and len(gathered) + len(events) > most:
                 yield gathered, arrived
                 gathered = []
             gathered += events
