@@ -175,11 +175,20 @@ class Backlog:
     def is_flooded(self) -> bool:
         return self._rate > _FLOOD and self.is_streaming
 
+    @property
+    def is_behind_a_flood(self) -> bool:
+        """During a flood, and for a few seconds after it while verdicts are still to catch up."""
+        fading = self._rate * math.exp(-max(self._clock() - self._folded_at, 0.0))
+        return self.is_flooded or (fading > _FLOOD and bool(self._touched))
+
     def budget_of(self, entry: CacheEntry) -> TimeBudget | None:
         """The time that deciding a stale entry has to make do with, unless it may take what it needs."""
         if not self.is_streaming:
             return None
         if not entry.decided:
+            # It is done once for each release, so the shortest pause in the stream is reason enough.
+            if self._clock() - self._folded_at > _SHORTEST_LULL:
+                return None
             return self.routine_time if self.is_flooded else self._first_time
         return None if entry.verdict == "ready" or entry.may_turn else self.routine_time
 

@@ -102,7 +102,7 @@ class Scheduler:
         return bool(fleet.partitions) and all(map(fleet.why_incomplete, fleet.partitions))
 
     def _is_behind_or_flooded(self) -> bool:
-        return self._is_behind() or self._fleet.backlog.is_flooded
+        return self._is_behind() or self._fleet.backlog.is_behind_a_flood
 
     async def _keep_estimating(self) -> None:
         while True:

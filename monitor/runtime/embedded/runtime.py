@@ -113,7 +113,7 @@ class EmbeddedRuntime:
             if requests or self._refusing:
                 await self._write(requests)
             self._alive_at = time.monotonic()
-            is_early = history.unstored and not self._fleet.backlog.is_flooded
+            is_early = history.unstored and not self._fleet.backlog.is_behind_a_flood
             if timer.is_due(is_early) or self._since_checkpoint > _CHECKPOINT_EVENTS:
                 timer.begin()
                 await self._checkpoint()

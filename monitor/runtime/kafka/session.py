@@ -93,7 +93,7 @@ class Session:
         while True:
             await asyncio.sleep(0.1)
             history_changed = any(fleet.history(number).unstored for number in fleet.partitions)
-            if self._view.in_touch and timer.is_due(history_changed and not fleet.backlog.is_flooded):
+            if self._view.in_touch and timer.is_due(history_changed and not fleet.backlog.is_behind_a_flood):
                 timer.begin()
                 self._storing = asyncio.create_task(self._manager.store())
                 await asyncio.shield(self._storing)
