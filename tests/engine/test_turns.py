@@ -64,6 +64,38 @@ def test_what_can_turn_a_verdict_is_decided_however_busy_the_fleet(before, news,
     assert after_its_turn(busy(before, **policy), [news])
 
 
+def test_a_first_verdict_waits_only_for_the_shortest_pause_in_the_stream():
+    live = busy(YOUNG)
+    live.fleet.backlog._first_time = TimeBudget(0, 0, live.fleet.clock)
+    for second in range(3):
+        live.now += 1
+        live.send([failure(second, "a", release="new")])
+    (entry,) = live.fleet.find(release="new")
+    assert live.fleet.backlog.can_wait(entry)
+    live.now += 0.3
+    assert live.fleet.backlog.is_streaming
+    assert not live.fleet.backlog.can_wait(entry)
+
+
+def test_a_fleet_is_behind_a_flood_until_its_verdicts_have_caught_up(monkeypatch):
+    live = busy(YOUNG)
+    monkeypatch.setattr(backlog, "_FLOOD", 10)
+    live.send([failure(9, "a")] * 100)
+    live.now += 1
+    assert (live.fleet.backlog.is_flooded, live.fleet.backlog.is_behind_a_flood) == (False, True)
+    live.all()
+    assert not live.fleet.backlog.is_behind_a_flood
+
+
+def test_what_is_folded_after_a_checkpoint_was_prepared_is_counted_for_another_pass():
+    live = Live(YOUNG)
+    list(live.fleet.prepare_checkpoint(0))
+    live.send([failure(9, "a", release=f"new-{n}") for n in range(5)])
+    assert live.fleet.count_unprepared(0) >= 5
+    list(live.fleet.prepare_checkpoint(0))
+    assert live.fleet.count_unprepared(0) == 0
+
+
 def test_a_budget_is_spent_by_work_and_earned_back_with_time():
     now = [0.0]
     budget = TimeBudget(0.1, 0.001, lambda: now[0])
