@@ -121,9 +121,8 @@ def compare(
     worse = evidence_of_worse(pairing, terms, alike, counted_rows)
     is_shown, stop = worse.overall >= terms.threshold, None
     if is_shown.any():
-        stop = _last_stop(
-            is_shown, (worse.overall < 0) & _has_come_down(pairing, terms, pooled, counted_rows)
-        )
+        is_cleared = (worse.overall < 0) & _has_come_down(pairing, terms, pooled, counted_rows)
+        stop = _last_stop(is_shown, is_cleared)
     is_worse = stop is not None and stop.stop == pairing.settled
 
     # 2. If not, is it no worse? What was shown before an earlier stop does not stand.
@@ -180,14 +179,12 @@ def _has_come_down(pairing: Pairing, terms: Terms, pooled: Claim, counted: Mask)
     The release's own outages are left out of the rate, so that they are forgiven in time.
     """
     own = pairing.own[counted, : pairing.settled].sum(axis=0)
-    ordinary = (pooled.exposure > 0) & (
-        own <= _OUTAGE_FACTOR * pooled.alike + _OUTAGE_CLUMPS * pooled.dispersion
-    )
-    own, alike, exposure = (
-        only(values, ordinary).cumsum() for values in (own, pooled.alike, pooled.exposure)
-    )
+    is_outage = own > _OUTAGE_FACTOR * pooled.alike + _OUTAGE_CLUMPS * pooled.dispersion
+    ordinary = (pooled.exposure > 0) & ~is_outage
+    failures, alike = only(own, ordinary).cumsum(), only(pooled.alike, ordinary).cumsum()
+    exposure = only(pooled.exposure, ordinary).cumsum()
     halfway = np.maximum(math.sqrt(terms.tolerance) * alike, alike + terms.margin / 2 * exposure)
-    return np.asarray((own <= halfway) | (pooled.refutation() >= terms.threshold))
+    return np.asarray((failures <= halfway) | (pooled.refutation() >= terms.threshold))
 
 
 def _last_stop(is_shown: Mask, is_cleared: Mask) -> range:
