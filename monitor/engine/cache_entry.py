@@ -45,6 +45,7 @@ class CacheEntry:
         "_estimates",
         "_failures",
         "_growth_is_met",
+        "_is_provisional",
         "_overview",
         "_severities",
         "_turn",
@@ -85,6 +86,7 @@ class CacheEntry:
         self._turn: tuple[tuple[int, int, int], bool] | None = None
         self._note_ledger()
         self._growth_is_met = False
+        self._is_provisional = True
         self._decision = b""
         self._verdict_basis = ""
         self._with_strays = False
@@ -168,9 +170,14 @@ class CacheEntry:
         """Whether "ready" may be shown without deciding again.
 
         A busy release always has a repeat that is newer than its verdict, and must not flap for that.
+        A "ready" from incomplete input has no such grace: it may rest on half of a baseline's exposure.
         """
         if self.verdict != "ready" or self.alarmed:
             return False
+        if self._is_provisional:
+            if not self.decision_is_current(now):
+                return False
+            self._note_watermark()
         return self._failures == self.release.failures or now - self.decided_at <= _REPEATS_UNSEEN
 
     @property
@@ -203,6 +210,10 @@ class CacheEntry:
             self._fail(error)
             self.due = now + _RETRY_AFTER
         self.decided_at = now
+        self._note_watermark()
+
+    def _note_watermark(self) -> None:
+        self._is_provisional = bool(self.state.watermark.why_incomplete())
 
     def _fail(self, error: Exception) -> None:
         cause = type(error).__name__

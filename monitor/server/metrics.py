@@ -149,7 +149,8 @@ class _Scrape:
         for entry in rows.keys() - (self._chosen.keys() & fleet.entries.values()):
             rows.remove(entry)
         for entry, row in rows.items():
-            outdated = row.verdict == "ready" and not entry.may_stay_ready(fleet.clock())
+            shows_ready = row.verdict == "ready" and entry.state.number not in incomplete
+            outdated = shows_ready and not entry.may_stay_ready(fleet.clock())
             if (outdated or row.advice != entry.advice) and time.monotonic() < deadline:
                 fleet.refresh(entry)
                 self._render(entry)

@@ -10,6 +10,7 @@ from monitor.engine import backlog
 from monitor.engine.time_budget import TimeBudget
 from monitor.engine.unjudged import pending
 from monitor.server import metrics, releases
+from tests.runtime.kafka.traffic import canary_trap
 from tests.support.events import event, exposure, failure, steady, triage
 from tests.support.judge import Live
 from tests.support.prometheus import Samples
@@ -121,6 +122,23 @@ async def test_totals_do_not_wait_for_the_turn_and_never_go_back():
         totals = [found.value(f"relmon_release_{name}", release="1.0") for name in ("failures", "exposure")]
         assert (totals, entry.decision_is_current(live.now)) == ([2, 507], False)
         entry.put_estimates("", "", None)
+
+
+async def test_a_ready_that_was_decided_on_incomplete_input_is_not_exported_once_the_rest_has_come(
+    monkeypatch,
+):
+    # With many stale releases, a scrape leaves each to its turn.
+    monkeypatch.setattr(metrics, "_FEW", 0)
+    trap = canary_trap(1)
+    live = Live(trap.bait, compare="require", mtbf=None)
+    (entry,) = live.fleet.find(release="trap-1")
+    with monkeypatch.context() as patch:
+        patch.setattr(entry.state.watermark, "why_incomplete", lambda: "the input is being read")
+        live.fleet.refresh(entry)
+        assert entry.verdict == "ready"
+        assert (await scrape(live)).value("relmon_release_ready", release="trap-1") == 0
+    live.send(trap.first)
+    assert (await scrape(live)).value("relmon_release_ready", release="trap-1") == 0
 
 
 def test_a_release_that_awaits_its_first_verdict_is_unknown_with_its_true_totals():
