@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 
@@ -8,6 +10,13 @@ def unhurried_routes():
         for budget in ("metrics._PATIENCE", "metrics.SLICE", "webhooks._SENTRY_WAITS"):
             patch.setattr(f"monitor.server.{budget}", 60.0)
         yield
+
+
+@pytest.fixture(autouse=True)
+def usual_log_level():
+    """A command that runs in process sets the level, which must not reach the next test."""
+    yield
+    logging.getLogger("monitor").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")
