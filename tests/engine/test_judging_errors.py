@@ -41,7 +41,7 @@ async def test_it_is_unknown_with_a_log_and_a_metric_and_is_tried_again(monkeypa
     bad = live.of("bad")
     assert (bad["verdict"], bad["advice"], bad["failures"]) == ("unknown", "wait", 2)
     assert "ZeroDivisionError" in bad["reason"]
-    [logged] = [record for record in caplog.records if record.levelname != "INFO"]
+    [logged] = caplog.records
     assert ("'bad'" in logged.message, str(logged.exc_info[1])) == (True, "a bug")
     monkeypatch.undo()
     live.now += 31
