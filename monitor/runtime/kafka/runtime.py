@@ -15,7 +15,7 @@ from monitor.feeds import live
 from monitor.publish.health import Health
 from monitor.runtime.kafka.assessments.topic import can_use_topic
 from monitor.runtime.kafka.client import cluster
-from monitor.runtime.kafka.client.reader import Reader
+from monitor.runtime.kafka.client.reader import Reader, Readers
 from monitor.runtime.kafka.client.retry import PASSING, Retries
 from monitor.runtime.kafka.client.settings import load_settings
 from monitor.runtime.kafka.context import Context
@@ -64,9 +64,13 @@ class KafkaRuntime:
         await cluster.reach(context.client)
         layout = await prepare(context.client, context.settings, self._names)
         layout = replace(layout, with_assessments=await can_use_topic(context, layout))
-        async with cluster.consuming(context.client) as consumer:
-            reader = Reader(consumer, context.settings.request_timeout)
-            self._session = Session(context, layout, reader, self._data)
+        timeout = context.settings.request_timeout
+        async with (
+            cluster.consuming(context.client) as journal,
+            cluster.consuming(context.client) as changelogs,
+        ):
+            readers = Readers(Reader(journal, timeout), Reader(changelogs, timeout))
+            self._session = Session(context, layout, readers, self._data)
             try:
                 await self._session.run()
             finally:

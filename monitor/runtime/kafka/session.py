@@ -13,7 +13,7 @@ from monitor.engine.errors import Unavailable
 from monitor.events import Event
 from monitor.events.refusals import is_for_every_product
 from monitor.runtime.kafka.client.cluster import describe
-from monitor.runtime.kafka.client.reader import Reader
+from monitor.runtime.kafka.client.reader import Readers
 from monitor.runtime.kafka.client.retry import PASSING, steady
 from monitor.runtime.kafka.client.writer import Writer
 from monitor.runtime.kafka.context import Context
@@ -37,11 +37,11 @@ _LAST_CHECKPOINT_WITHIN = 10.0
 class Session:
     """Runs the jobs of a worker, and answers the routes' questions about its place in the group."""
 
-    def __init__(self, context: Context, layout: Layout, reader: Reader, data: Path) -> None:
+    def __init__(self, context: Context, layout: Layout, readers: Readers, data: Path) -> None:
         self._context = context
         self._layout = layout
         self._view = BrokerView(layout.names.inputs, patience_of(context.fleet.config))
-        self._manager = PartitionManager(context, layout, self._view, reader, data)
+        self._manager = PartitionManager(context, layout, self._view, readers, data)
         self.tracker = WatermarkTracker(context, layout, self._view, self._manager)
         self._writer = Writer(context.client, layout.names, context.settings.request_timeout)
         self._whole_at = steady()

@@ -67,7 +67,7 @@ class Outcome:
 
     @property
     def false_ships(self):
-        return {key for key in list(self.shipped) if key[1].startswith("trap")}
+        return set(filter(_is_trap, list(self.shipped)))
 
     @property
     def sound_canaries_shipped(self):
@@ -161,7 +161,7 @@ class Harness:
         self._wait_for(wanted)
         outcome = self.outcome
         for worker in self.workers:
-            outcome.shipped.update(_LOGGED_READY.findall(worker.log) if worker.process else ())
+            self._note_shipped(worker, set(_LOGGED_READY.findall(worker.log) if worker.process else ()))
         outcome.events, outcome.traps = self.traffic.events, self.traffic.traps
         self.say(f"exact after {outcome.events:,} events; traps shipped: {len(outcome.false_ships)}")
 
@@ -204,8 +204,8 @@ class Harness:
             while not stopped.wait(0.1):
                 with suppress(OSError):
                     releases = exported(worker)
-                    self.outcome.looks += sum(release.startswith("trap") for _, release in releases)
-                    self.outcome.shipped.update([key for key, ships in releases.items() if ships])
+                    self.outcome.looks += sum(map(_is_trap, releases))
+                    self._note_shipped(worker, {key for key, ships in releases.items() if ships})
 
         watchers = [threading.Thread(target=watch, args=[worker], daemon=True) for worker in self.workers]
         for watcher in watchers:
@@ -216,6 +216,11 @@ class Harness:
             stopped.set()
             for watcher in watchers:
                 watcher.join()
+
+    def _note_shipped(self, worker, keys):
+        for key in filter(_is_trap, keys - self.outcome.shipped):
+            self.say(f"FALSE SHIP of {key} by {worker.folder.name} at {time.strftime('%X')}")
+        self.outcome.shipped.update(keys)
 
     def _start(self, workers):
         for worker in workers:
@@ -346,6 +351,11 @@ class Harness:
     def burst(self):
         self.traffic.send_burst()
         self.traffic.lay_traps()
+
+
+def _is_trap(key):
+    _, release = key
+    return release.startswith("trap")
 
 
 def _has_worked(action):

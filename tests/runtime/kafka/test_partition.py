@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from monitor.engine import journal
 from monitor.engine.fleet import Fleet
 from monitor.events import validate
 from monitor.policy import Config
@@ -185,3 +186,14 @@ def test_events_sent_to_the_journal_by_mistake_are_a_loss_and_stop_nothing():
 def test_a_message_for_another_number_of_partitions_is_refused():
     with pytest.raises(SetupError, match="RELMON_KAFKA_PARTITIONS=4"):
         Bench().write(messages.encode(Message([], NOW, 4, [])))
+
+
+def test_input_that_comes_again_is_not_decoded_again(monkeypatch):
+    bench, values = Bench(), [[failure(n, "a"), triage(n, "b")] for n in range(4)]
+    bench.write(read(FIRST, 0, values[:3]))
+    decoded, decode = [], journal.decode
+    monkeypatch.setattr(journal, "decode", lambda record: decoded.append(record) or decode(record))
+    bench.write(read(FIRST, 0, values[:2], opening=True) + read(FIRST, 2, values[2:3]))
+    assert not decoded
+    bench.write(read(FIRST, 2, values[2:]))
+    assert (len(decoded), bench.shown()[0]["failures"]) == (1, 4)

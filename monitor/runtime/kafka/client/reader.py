@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from monitor.engine.time_slices import in_slices
+from monitor.runtime.kafka.client.retry import steady
 
 
 class Reader:
+    """It does one read at a time, so a long read delays all others."""
+
     def __init__(self, consumer: AIOKafkaConsumer, timeout: float) -> None:
         self._consumer = consumer
         self._timeout = timeout
@@ -21,13 +26,21 @@ class Reader:
         return int(end)
 
     async def read(
-        self, topic: str, wanted: Mapping[int, range], take: Callable[[ConsumerRecord], None]
-    ) -> None:
-        """Call `take` with each record that is left at the `wanted` offsets of each partition, in order."""
+        self,
+        topic: str,
+        wanted: Mapping[int, range],
+        take: Callable[[ConsumerRecord], None],
+        seconds: float = math.inf,
+    ) -> set[int]:
+        """Call `take` with each record that is left at the `wanted` offsets of each partition, in order.
+
+        Nothing more is fetched after `seconds`. Returns the partitions that this has left unfinished.
+        """
         unread = {TopicPartition(topic, number): offsets for number, offsets in wanted.items() if offsets}
         if not unread:
-            return
+            return set()
         async with self._turn:
+            stop_at = steady() + seconds
             self._consumer.assign(list(unread))
             for place, offsets in unread.items():
                 self._consumer.seek(place, offsets.start)
@@ -36,8 +49,11 @@ class Reader:
                     async for record in in_slices(await self._fetch(unread)):
                         if record.offset in wanted[record.partition]:
                             take(record)
+                    if steady() > stop_at:
+                        break
             finally:
                 self._consumer.unsubscribe()
+        return {place.partition for place in unread}
 
     async def _fetch(self, unread: dict[TopicPartition, range]) -> list[ConsumerRecord]:
         """The next records. Partitions that have been read to their end leave `unread`."""
@@ -51,3 +67,10 @@ class Reader:
                         self._consumer.pause(place)
                         del unread[place]
         return records
+
+
+class Readers(NamedTuple):
+    """A checkpoint reads from its changelog, and would time out behind a long replay of the journal."""
+
+    journal: Reader
+    changelogs: Reader

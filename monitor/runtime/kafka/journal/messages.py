@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,9 +89,10 @@ def parts_of(chunks: list[bytes]) -> list[bytes]:
     return [b"\n".join((head, record)) for record in records]
 
 
-def decode(part: bytes) -> Message:
+def decode(part: bytes, is_repeat: Callable[[list[OffsetRange]], bool] = lambda spans: False) -> Message:
+    """A message whose spans are a repeat comes without its events, which take most of the time."""
     line, _, record = part.partition(b"\n")
     head = orjson.loads(line)
     spans = [OffsetRange(**fields | {"source": PartitionId(*fields["source"])}) for fields in head["spans"]]
-    events, arrived = journal.decode(record)
+    events, arrived = ([], 0.0) if is_repeat(spans) else journal.decode(record)
     return Message(events, arrived, head[STORED_PARTITIONS], spans)

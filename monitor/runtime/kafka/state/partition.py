@@ -157,7 +157,7 @@ class JournalPartition:
     def work(self, now: float) -> None:
         """Fold the next part of the message in hand, and some of the events that need wait no longer."""
         if self._unread:
-            self._fold(messages.decode(self._unread.popleft()), now)
+            self._fold(messages.decode(self._unread.popleft(), self.progress.has_had), now)
             if not self._unread:
                 self.progress.cursor += 1
         self._advance()

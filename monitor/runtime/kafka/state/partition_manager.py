@@ -14,7 +14,7 @@ from faust.exceptions import ProducerSendError
 from monitor.engine.time_slices import run_in_slices
 from monitor.runtime.kafka.app import GroupMember
 from monitor.runtime.kafka.assessments.publisher import Publisher
-from monitor.runtime.kafka.client.reader import Reader
+from monitor.runtime.kafka.client.reader import Readers
 from monitor.runtime.kafka.client.retry import PASSING, steady
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import Changed, Layout
@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 _FOLLOW, _STORE, _PUBLISH = "read the journal", "store a checkpoint", "publish assessments"
 _TICK = 0.02
 _PUBLISH_EVERY = 0.2
+# A long replay pauses this often, so that the partitions of a rebalance do not wait for its end.
+_READ_FOR = 1.0
 # A record or a scrape needs dozens of turns of the event loop, and each waits for one such slice.
 _CHECKPOINT_SLICE = 0.004
 _MOST_PASSES, _STORED_AT_ONCE = 5, 1000
@@ -47,13 +49,13 @@ class PartitionManager:
     """
 
     def __init__(
-        self, context: Context, layout: Layout, view: BrokerView, reader: Reader, data: Path
+        self, context: Context, layout: Layout, view: BrokerView, readers: Readers, data: Path
     ) -> None:
         self.partitions: dict[int, JournalPartition] = {}
         self._context = context
         self._layout = layout
         self._view = view
-        self._reader = reader
+        self._readers = readers
         self._changelogs: dict[int, Changelog] = {}
         self._publishers: dict[int, Publisher] = {}
         self._targets: dict[int, _Target] = {}
@@ -136,7 +138,7 @@ class PartitionManager:
     async def _restore(self, number: int) -> None:
         layout, fleet = self._layout, self._context.fleet
         # 1. Read the checkpoint, and the assessments.
-        stored = ChangelogPartition(self.member.checkpoints, self._reader, number)
+        stored = ChangelogPartition(self.member.checkpoints, self._readers.changelogs, number)
         recovery, changelog = await stored.recover(), Changelog(stored)
         if recovery.records and recovery.packs() is None:
             topic = layout.changelog.name
@@ -149,7 +151,7 @@ class PartitionManager:
         partition = await asyncio.to_thread(
             JournalPartition, number, layout, fleet, self._view, pieces, publisher
         )
-        journal_end = await self._reader.end(layout.journal.name, number)
+        journal_end = await self._readers.journal.end(layout.journal.name, number)
         if number not in self.member.partitions():
             return
         # 3. Serve it, and fold the journal from the checkpoint on.
@@ -164,12 +166,12 @@ class PartitionManager:
     async def _recover_assessments(self, number: int) -> Publisher | None:
         if self.member.assessments is None:
             return None
-        publisher = Publisher(self._context, self.member.assessments, self._reader, number)
+        publisher = Publisher(self._context, self.member.assessments, self._readers.changelogs, number)
         await publisher.recover()
         return publisher
 
     async def _catch_up(self, ends: dict[JournalPartition, int]) -> None:
-        """Read each partition's journal up to its end in `ends`. An offset that has no record is a loss."""
+        """Read each partition's journal toward its end in `ends`. An offset that has no record is a loss."""
 
         def take(record: ConsumerRecord) -> None:
             partition = self.partitions.get(record.partition)
@@ -183,9 +185,9 @@ class PartitionManager:
             self._fold(partition, partition.take, record.value)
 
         wanted = {partition.number: range(partition.cursor, end) for partition, end in ends.items()}
-        await self._reader.read(self._layout.journal.name, wanted, take)
+        unfinished = await self._readers.journal.read(self._layout.journal.name, wanted, take, _READ_FOR)
         for partition, end in ends.items():
-            if not partition.reading:
+            if not partition.reading and partition.number not in unfinished:
                 partition.skip_to(end)
 
     async def keep_publishing(self) -> None:

@@ -55,13 +55,18 @@ class Progress:
     found: dict[str, tuple[str, int]] = field(default_factory=dict)
     losses: list[Loss] = field(default_factory=list)
 
+    def has_had(self, spans: Sequence[OffsetRange]) -> bool:
+        """Whether these spans hold nothing new. After lost offsets the whole input comes again."""
+        return bool(spans) and all(
+            not span.rewound and span.end <= self.marks.get(span.source, -1) for span in spans
+        )
+
     def admit(self, message: Message) -> Sequence[Event]:
         """The events of a message that have not been had before, however the batches were cut."""
         marks = [self._advance(span, message.arrived) for span in message.spans]
         if all(mark <= span.start for mark, span in zip(marks, message.spans, strict=True)):
             return message.events
         if all(mark >= span.end for mark, span in zip(marks, message.spans, strict=True)):
-            # After lost offsets the whole input comes again, and none of it need be made into events.
             return []
         are_new = (
             offset >= mark for mark, span in zip(marks, message.spans, strict=True) for offset in span.offsets
