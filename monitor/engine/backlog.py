@@ -21,11 +21,15 @@ _FLOOD = 15_000
 # Events have paused after twice the longest recent gap between two batches, within these bounds.
 _SHORTEST_LULL, _LONGEST_LULL = 0.2, 3.0
 _GAP_MEMORY = 10.0
+# In a flood, batches follow each other more closely than this.
+_PAUSE_IN_FLOOD = 0.05
 # While events stream in, releases that are not ready take turns within this share of the time. Their new
 # exposure and repeats count only once they are `lateness` old, so a few seconds more change little.
 _ROUTINE_SHARE, _ROUTINE_BURST = 0.1, 0.1
 # First decisions have a share of their own, so that a bulk load does not slow the releases that are in use.
 _FIRST_SHARE = 0.3
+# A flood makes a decision stale at once, so both kinds make do with less.
+_FLOOD_SHARE, _FLOOD_BURST = 0.03, 0.03
 _JUST_NOW = 2.0
 _LONGEST_WAIT = 30.0
 _RUN = 20
@@ -45,6 +49,7 @@ class Backlog:
         self._clock = clock
         self.routine_time = TimeBudget(_ROUTINE_SHARE, _ROUTINE_BURST, clock)
         self._first_time = TimeBudget(_FIRST_SHARE, _ROUTINE_BURST, clock)
+        self._flood_time = TimeBudget(_FLOOD_SHARE, _FLOOD_BURST, clock)
         # Queues, oldest first.
         self.to_estimate: dict[CacheEntry, None] = {}
         self._touched: dict[CacheEntry, None] = {}
@@ -77,7 +82,7 @@ class Backlog:
         """So many `events` have touched these products and releases."""
         now = self._clock()
         gap = max(now - self._folded_at, 0.0)
-        self._rate = self._rate * math.exp(-gap) + events
+        self._rate = self._faded_rate(now) + events
         self._gap = max(self._gap * math.exp(-gap / _GAP_MEMORY), gap) if gap < _LONGEST_LULL else 0.0
         self._folded_at = now
         for product in products:
@@ -178,8 +183,11 @@ class Backlog:
     @property
     def is_behind_a_flood(self) -> bool:
         """During a flood, and for a few seconds after it while verdicts are still to catch up."""
-        fading = self._rate * math.exp(-max(self._clock() - self._folded_at, 0.0))
-        return self.is_flooded or (fading > _FLOOD and bool(self._touched))
+        return self.is_flooded or (self._faded_rate(self._clock()) > _FLOOD and bool(self._touched))
+
+    def _faded_rate(self, now: float) -> float:
+        """Events a second, over about the last second."""
+        return self._rate * math.exp(-max(now - self._folded_at, 0.0))
 
     def budget_of(self, entry: CacheEntry) -> TimeBudget | None:
         """The time that deciding a stale entry has to make do with, unless it may take what it needs."""
@@ -187,10 +195,14 @@ class Backlog:
             return None
         if not entry.decided:
             # It is done once for each release, so the shortest pause in the stream is reason enough.
-            if self._clock() - self._folded_at > _SHORTEST_LULL:
+            if self._clock() - self._folded_at > (_PAUSE_IN_FLOOD if self.is_flooded else _SHORTEST_LULL):
                 return None
-            return self.routine_time if self.is_flooded else self._first_time
-        return None if entry.verdict == "ready" or entry.may_turn else self.routine_time
+            return self._flood_time if self.is_flooded else self._first_time
+        return None if entry.verdict == "ready" or entry.may_turn else self._time_for_routine
+
+    @property
+    def _time_for_routine(self) -> TimeBudget:
+        return self._flood_time if self.is_flooded else self.routine_time
 
     def can_wait(self, entry: CacheEntry) -> bool:
         """Whether a stale entry should let more events gather, or wait for its turn."""
@@ -200,7 +212,7 @@ class Backlog:
         waited = self._clock() - entry.decided_at
         if not self.is_streaming or not 0 <= waited < _LONGEST_WAIT or entry.may_turn:
             return False
-        if entry.verdict != "ready" and self.routine_time.is_spent:
+        if entry.verdict != "ready" and self._time_for_routine.is_spent:
             return True
         if self.is_flooded:
             return waited < _GATHER_IN_FLOOD

@@ -107,8 +107,11 @@ class Scheduler:
     async def _keep_estimating(self) -> None:
         while True:
             await self._rest(self._is_behind_or_flooded)
+            has_had_its_rest = self._is_behind_or_flooded()
             for entry in self._next_to_estimate():
                 await self.estimate(entry)
+                if not has_had_its_rest and self._is_behind_or_flooded():
+                    break
 
     def _next_to_estimate(self) -> list[CacheEntry]:
         """Releases that are still changing take turns. Of the rest, the latest to have changed goes first."""

@@ -6,7 +6,7 @@ It takes only what `validate` would take unchanged, and gives the same values. E
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, ClassVar
 
 import msgspec
@@ -64,6 +64,8 @@ class _Exposure(_Compact, kw_only=True, tag="exposure"):
 
 
 _decode = msgspec.json.Decoder(_Failure | _Exposure | list[_Failure | _Exposure]).decode
+_decode_one = msgspec.json.Decoder(_Failure | _Exposure).decode
+_FAULTY = (ValueError, OverflowError, RecursionError)
 
 
 def read_compact(body: bytes, now: float) -> Sequence[Event] | None:
@@ -85,14 +87,28 @@ def read_compact(body: bytes, now: float) -> Sequence[Event] | None:
     """
     try:
         decoded = _decode(body)
-        events: Sequence[Any] = decoded if type(decoded) is list else (decoded,)
-        for event in events:
-            if type(event.time) is str:
-                event.time = seconds_of(event.time)
-            if type(event.start) is str:
-                event.start = seconds_of(event.start)
-            if event.time > now + CLOCK_SKEW or (event.start is not None and event.start > event.time):
-                return None
-    except (ValueError, OverflowError, RecursionError):
+        return _with_sound_times(decoded if type(decoded) is list else (decoded,), now)
+    except _FAULTY:
         return None
+
+
+def read_each_compact(bodies: Iterable[bytes], now: float) -> Sequence[Event] | None:
+    """As `read_compact`, for bodies of one JSON object each. None if any of them is something else."""
+    try:
+        return _with_sound_times(list(map(_decode_one, bodies)), now)
+    except _FAULTY:
+        return None
+
+
+def _with_sound_times(events: Sequence[Any], now: float) -> Sequence[Event] | None:
+    """`events` with their times in seconds. None if one is in the future, or ends before its start."""
+    latest = now + CLOCK_SKEW
+    for event in events:
+        time, start = event.time, event.start
+        if type(time) is str:
+            time = event.time = seconds_of(time)
+        if type(start) is str:
+            start = event.start = seconds_of(start)
+        if time > latest or (start is not None and start > time):
+            return None
     return events

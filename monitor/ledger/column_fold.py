@@ -18,11 +18,9 @@ from monitor.events.columns import Table
 from monitor.events.validation import CLOCK_SKEW, MAX_FAULTS
 from monitor.ledger.faults import RANK, failure_rows
 from monitor.ledger.hearing import joined_spans
-from monitor.ledger.piecewise_linear import SCALE
 from monitor.ledger.product import EXPORTED_ID
 from monitor.ledger.release import MAX_SOURCES, ReleaseLedger, id_hashes
 from monitor.ledger.samples import Sample
-from monitor.ledger.series import Report
 
 _Value = TypeVar("_Value")
 
@@ -120,8 +118,7 @@ class _Exposure(ColumnFold):
     def __init__(self, table: Table) -> None:
         super().__init__(table)
         self._sources = table.column("source")
-        scaled = map(int, (np.array(table.column("amount"), dtype=np.float64) * SCALE).tolist())
-        self._reports = list(zip(table.column("start"), table.column("time"), scaled, strict=True))
+        self._reports = tuple(map(table.column, ("start", "time", "amount")))
 
     @cached_property
     def _distinct_sources(self) -> int:
@@ -131,13 +128,21 @@ class _Exposure(ColumnFold):
         return len(release.exposure) + self._distinct_sources <= MAX_SOURCES
 
     def _add(self, release: ReleaseLedger, part: slice) -> bool:
+        starts, times, amounts = self._reports
         if self._distinct_sources == 1:
-            return release.add_reports(self._sources[0], self._reports[part])
-        by_source: dict[str, list[Report]] = {}
-        for source, report in zip(self._sources[part], self._reports[part], strict=True):
-            by_source.setdefault(source, []).append(report)
-        were_empty = [release.add_reports(source, reports) for source, reports in by_source.items()]
+            return release.add_reports(self._sources[0], (starts[part], times[part], amounts[part]))
+        rows_by_source: dict[str, list[int]] = {}
+        for row in range(part.start, part.stop):
+            rows_by_source.setdefault(self._sources[row], []).append(row)
+        were_empty = [
+            release.add_reports(source, (_at(rows, starts), _at(rows, times), _at(rows, amounts)))
+            for source, rows in rows_by_source.items()
+        ]
         return any(were_empty)
+
+
+def _at(rows: list[int], column: list[_Value]) -> list[_Value]:
+    return [column[row] for row in rows]
 
 
 def _numbered(values: list[_Value]) -> tuple[list[_Value], NDArray[np.intp]]:

@@ -15,7 +15,7 @@ from monitor.events.release_key import ReleaseKey
 from monitor.events.types import Requests
 from monitor.ledger.dedup import SeenIds
 from monitor.ledger.faults import Faults
-from monitor.ledger.series import Report, Series
+from monitor.ledger.series import Reports, Series
 from monitor.ledger.traces import Traces
 
 MAX_SOURCES = 1000
@@ -127,7 +127,7 @@ class ReleaseLedger:
         self.first = first
         return True
 
-    def add_reports(self, source: str, reports: list[Report]) -> bool:
+    def add_reports(self, source: str, reports: Reports) -> bool:
         """Count a source's exposure, if need be past `MAX_SOURCES`. True if the source had none before."""
         if (series := self.exposure.get(source)) is None:
             series = self.exposure[source] = Series()

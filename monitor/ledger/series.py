@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,8 +37,8 @@ _DEPTH = 128
 # Fewer reports than this are quicker to add one by one than with numpy.
 _MANY = 48
 
-# The start, if there is one, the time, and the amount times SCALE.
-Report = tuple[float | None, float, int]
+# The starts, each None where there is none, the times, and the amounts.
+Reports = tuple[list[Any], list[float], list[float]]
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ class Series:
 
     def __init__(self) -> None:
         self._knots: dict[float, Knot] = {}
-        # Reports that count in the total, and are not in the knots yet.
-        self._fresh: list[tuple[float, float, int]] = []
+        # The columns of the reports that count in the total, and are not in the knots yet.
+        self._fresh: tuple[array[float], ...] = ()
         self._total = 0
         self._loose = 0
         self._table = NO_ROWS
@@ -108,33 +109,28 @@ class Series:
         """Spread `amount` over `start`..`time`, or without `start` back to the report before."""
         scaled = int(amount * SCALE)
         self._total += scaled
-        self._note_report(start, time)
+        self.latest = max(self.latest, time)
+        if time <= self.opening[0]:
+            self.opening = min(self.opening, (time, start is not None))
         self._add_to_knots(start, time, scaled)
         if len(self._new) > EXACT_KNOTS:
             self._settle()
 
-    def add_all(self, reports: list[Report]) -> None:
-        """As `add` for each report. Those with a start are put by, to go into their buckets together."""
-        fresh, earliest = self._fresh, self.opening[0]
-        for start, time, scaled in reports:
-            self._total += scaled
-            if time > self.latest:
-                self.latest = time
-            if time <= earliest:
-                self._note_report(start, time)
-                earliest = time
-            if start is None:
-                self._add_to_knots(start, time, scaled)
-            else:
-                fresh.append((start, time, scaled))
-        if len(self._new) + len(fresh) > EXACT_KNOTS:
+    def add_all(self, reports: Reports) -> None:
+        """As `add` for each report. If all have a start they are put by, to go into their buckets together."""
+        starts, times, amounts = reports
+        if None in starts:
+            for start, time, amount in zip(starts, times, amounts, strict=True):
+                self.add(start, time, amount)
+            return
+        self._total += sum([int(amount * SCALE) for amount in amounts])
+        self.latest = max(self.latest, *times)
+        self.opening = min(self.opening, (min(times), True))
+        fresh = self._fresh = self._fresh or (array("d"), array("d"), array("d"))
+        for column, values in zip(fresh, reports, strict=True):
+            column.fromlist(values)
+        if len(self._new) + len(fresh[0]) > EXACT_KNOTS:
             self._settle()
-
-    def _note_report(self, start: float | None, time: float) -> None:
-        if time > self.latest:
-            self.latest = time
-        if time <= self.opening[0]:
-            self.opening = min(self.opening, (time, start is not None))
 
     def _add_to_knots(self, start: float | None, time: float, scaled: int) -> None:
         if (begin_time := time if start is None else start) < self._changed_from:
@@ -164,17 +160,18 @@ class Series:
 
     def _take_fresh(self) -> None:
         """Put the fresh reports into the knots. Those that will share a bucket never get a knot each."""
-        reports, self._fresh = self._fresh, []
-        if len(reports) < _MANY:
-            for report in reports:
+        (starts, times, amounts), self._fresh = map(np.frombuffer, self._fresh), ()
+        whole_amounts = list(map(int, (amounts * SCALE).tolist()))
+        if len(times) < _MANY:
+            for report in zip(starts.tolist(), times.tolist(), whole_amounts, strict=True):
                 self._add_to_knots(*report)
             return
-        given_starts, given_times, amounts = zip(*reports, strict=True)
-        starts, times, scaled = np.array(given_starts), np.array(given_times), np.array(amounts, dtype=object)
+        scaled = np.array(whole_amounts, dtype=object)
         # A report within one tick has only the knot of its time.
         starts = np.where(ticks_of(starts) == ticks_of(times), times, starts)
         corners = np.unique(np.concatenate([starts, times]))
-        self.coarse = self.coarse or len(self._knots.keys() | set(corners.tolist())) > EXACT_KNOTS
+        self.coarse = self.coarse or len(corners) > EXACT_KNOTS
+        self.coarse = self.coarse or len(self._knots.keys() | corners.tolist()) > EXACT_KNOTS
         buckets = bucket_starts(corners, corners[-1], _DEPTH) if self.coarse else np.arange(len(corners))
         for first, knot in knots_of(starts, times, scaled, corners, buckets):
             if (held := self._knots.get(first)) is None:

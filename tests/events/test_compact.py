@@ -6,7 +6,7 @@ import orjson
 import pytest
 
 from monitor.engine import journal
-from monitor.events.compact import read_compact
+from monitor.events.compact import read_compact, read_each_compact
 from monitor.events.types import TYPES
 from monitor.events.validation import FIELDS
 from monitor.feeds import native
@@ -54,7 +54,10 @@ def with_fields(event, *pairs):
 
 
 def is_taken(body):
-    if (compact := read_compact(body, NOW)) is None:
+    compact = read_compact(body, NOW)
+    is_one = compact is not None and not body.startswith(b"[")
+    assert read_each_compact([body], NOW) == (list(compact) if is_one else None)
+    if compact is None:
         return False
     parsed = native.parse(body, NOW)
     assert (parsed.rejected, parsed.unknown) == ([], set()), body[:300]

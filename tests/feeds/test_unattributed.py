@@ -34,7 +34,7 @@ class Worker:
 
     def read(self, *values, topic="events"):
         encoded = (one if isinstance(one, bytes) else json.dumps(one).encode() for one in values)
-        records = (SimpleNamespace(offset=at, value=one, headers=()) for at, one in enumerate(encoded))
+        records = [SimpleNamespace(offset=at, value=one, headers=()) for at, one in enumerate(encoded)]
         batch = Batch(PARTITIONS, CONFIG.feeds, NOW)
         batch.add(OffsetRange(PartitionId(topic, "id", 0), 0, len(values), [], 1), records)
         for number, share in batch.shares.items():

@@ -71,7 +71,7 @@ def read(source, start, values, now=NOW, **flags):
         for offset, value in enumerate(values, start)
     ]
     batch = Batch(1, CONFIG.feeds, now)
-    batch.add(OffsetRange(source, start, start + len(values), [], 2, **flags), iter(records))
+    batch.add(OffsetRange(source, start, start + len(values), [], 2, **flags), records)
     return messages.encode(batch.shares[0])
 
 
@@ -197,3 +197,37 @@ def test_input_that_comes_again_is_not_decoded_again(monkeypatch):
     assert not decoded
     bench.write(read(FIRST, 2, values[2:]))
     assert (len(decoded), bench.shown()[0]["failures"]) == (1, 4)
+
+
+def test_exposure_of_the_initial_backlog_counts_at_once_and_the_doubt_outlasts_it():
+    bench = Bench()
+    bench.sample({FIRST: 1})
+    bench.write(read(FIRST, 0, [exposure(0, 60, 10_000)]))
+    assert (bench.partition.waiting_events, bench.shown()[0]["exposure"]) == (0, 10_000)
+    # Its producer flushed the other partition an instant after the brokers were asked.
+    assert not bench.partition.watermark.caught_up
+    bench.sample({FIRST: 1, SECOND: 1})
+    assert not bench.partition.watermark.caught_up
+    bench.write(read(SECOND, 0, [failure(5, "b", severity="critical")]))
+    assert bench.partition.watermark.caught_up
+    assert bench.shown()[0]["verdict"] == "not_ready"
+
+
+def test_a_stream_behind_the_initial_backlog_waits_as_usual_and_ends_the_doubt():
+    bench = Bench()
+    bench.sample({FIRST: 1})
+    for offset in range(3):
+        bench.sample({FIRST: offset + 1})
+        bench.write(read(FIRST, offset, [exposure(offset, offset + 1, 1)]))
+    assert bench.partition.watermark.caught_up
+    assert (bench.partition.waiting_events, bench.shown()[0]["exposure"]) == (1, 2)
+
+
+def test_runs_of_plain_records_and_odd_ones_between_them_are_read_alike():
+    values = [failure(n, f"fault-{n % 7}") if n % 2 else exposure(n, n + 1, 1) for n in range(1000)]
+    values[300], values[700] = triage(5, "fault-1", "fixed"), [failure(1, "a"), failure(2, "a")]
+    [value] = read(FIRST, 0, values)
+    message = messages.decode(*messages.parts_of([messages.fragment_of(value).chunk]))
+    flat = [(at, one) for at, given in enumerate(values) for one in (given if at == 700 else [given])]
+    assert message.spans[0].offsets == [at for at, _ in flat]
+    assert list(message.events) == [validate(one, NOW) for _, one in flat]

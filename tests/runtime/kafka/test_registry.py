@@ -69,7 +69,7 @@ async def read(values, url=None, feeds=None, headers=(), using=None):
     using = using or decoder.Decoder(url and Registry([url]), feeds)
     await using.wait_for_schemas(records)
     batch, progress = Batch(1, feeds, NOW, using), Progress("journal", 1)
-    batch.add(OffsetRange(PartitionId("t", "id", 0), 0, len(values), [], 1), iter(records))
+    batch.add(OffsetRange(PartitionId("t", "id", 0), 0, len(values), [], 1), records)
     events = list(journal.decode(journal.encode(progress.admit(batch.shares[0]), NOW))[0])
     assert list(progress.marks.values()) == [len(values)]
     assert progress.admit(batch.shares[0]) == [], "a batch that comes again counts again"

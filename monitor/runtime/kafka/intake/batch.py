@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import orjson
 from aiokafka import ConsumerRecord
 
 from monitor.events import Event
-from monitor.events.compact import read_compact
+from monitor.events.compact import read_compact, read_each_compact
 from monitor.events.encoding import to_json
 from monitor.events.refusals import NO_PRODUCT, is_for_every_product, stray_for
 from monitor.feeds import live
@@ -26,6 +26,7 @@ from monitor.runtime.kafka.registry.schema import Unreadable
 
 # A worker's event loop stands still while it folds its share of a batch.
 _MOST_EVENTS = 8000
+_RUN = 128
 _MOST_SHOWN = 8192
 _DEAD_LETTER_FORMAT = 1
 
@@ -58,7 +59,7 @@ class Batch:
     def _room(self) -> int:
         return _MOST_EVENTS - self.accepted - len(self.dead_letters)
 
-    def add(self, span: OffsetRange, records: Iterator[ConsumerRecord]) -> int:
+    def add(self, span: OffsetRange, records: Sequence[ConsumerRecord]) -> int:
         """Take the records of `span` until the batch is full, and return the offset that it reached.
 
         A record that cannot be read at all is left as a gap between two ranges. The workers take a gap as a
@@ -68,7 +69,7 @@ class Batch:
         events, is_native = parsed.events, span.source.topic not in self._feeds.by_topic
         offsets: list[int] = []
         now, room = self._now, self._room
-        for record in records:
+        for record in self._take_runs(records, events, offsets) if is_native else records:
             value = record.value
             is_plain = is_native and type(value) is bytes and not record.headers
             if is_plain and (compact := read_compact(value, now)):
@@ -88,6 +89,21 @@ class Batch:
                 break
         self._share(span._replace(start=start, end=end), events, offsets)
         return end
+
+    def _take_runs(
+        self, records: Sequence[ConsumerRecord], events: list[Event], offsets: list[int]
+    ) -> Iterator[ConsumerRecord]:
+        """Add whole runs of records with one faultless event each, and yield the records of other runs."""
+        for first in range(0, len(records), _RUN):
+            run = records[first : first + _RUN]
+            values = [record.value for record in run if not record.headers]
+            is_plain = len(values) == len(run) and set(map(type, values)) == {bytes}
+            fits = len(events) + len(run) < self._room
+            if is_plain and fits and (compact := read_each_compact(values, self._now)):
+                events += compact
+                offsets += [record.offset for record in run]
+            else:
+                yield from run
 
     def _take(self, record: ConsumerRecord, into: Parsed) -> bool:
         """Add a record's events, and the strays of its bad ones. False if it cannot be read at all."""

@@ -5,9 +5,11 @@ from __future__ import annotations
 import asyncio
 import math
 import time
-from collections.abc import Iterator, Mapping
+from bisect import bisect_left
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, OffsetAndMetadata, TopicPartition
@@ -30,6 +32,8 @@ from monitor.runtime.kafka.registry.settings import load_registry
 # A batch costs a record for every journal partition, so a trickle is gathered up.
 _LINGER = 0.1
 _MOST_RECORDS = 8000
+# A broker gets one fetch at a time, so while one waits on idle partitions, a busy partition waits too.
+_LONGEST_POLL_MS = 100
 _COMMIT_EVERY = 1.0
 # Committed offsets expire unless they are renewed.
 _RENEW_EVERY = 3600.0
@@ -110,7 +114,7 @@ class Intake:
         async with (
             cluster.connected(self._client) as connection,
             cluster.consuming(
-                self._client, auto_offset_reset="none", fetch_max_wait_ms=250, **options
+                self._client, auto_offset_reset="none", fetch_max_wait_ms=_LONGEST_POLL_MS, **options
             ) as consumer,
         ):
             self._written = {}
@@ -144,7 +148,7 @@ class Intake:
                     return
                 positions |= {span.source: span.end for span in spans}
                 await self._journal(spans, fetched)
-                if not _is_behind(consumer, positions):
+                if fetched and not _is_behind(consumer, positions):
                     await asyncio.sleep(began + _LINGER - steady())
             # 2. Commit what has been written.
             if self._writing is None or self._writing.done():
@@ -209,15 +213,15 @@ class Intake:
         return spans
 
     async def _journal(self, spans: list[OffsetRange], fetched: _Fetched) -> None:
-        pending: list[tuple[OffsetRange, Iterator[ConsumerRecord]]]
-        pending = [(span, iter(fetched.get(_place(span.source), ()))) for span in spans]
+        pending = [(span, fetched.get(_place(span.source), [])) for span in spans]
         while pending:
             batch = Batch(self._layout.partitions, self._feeds, time.time(), self._decoder)
             while pending and not batch.full:
                 span, records = pending.pop(0)
                 reached = batch.add(span, records)
                 if reached < span.end:
-                    pending.append((span._replace(start=reached), records))
+                    rest = records[bisect_left(records, reached, key=attrgetter("offset")) :]
+                    pending.append((span._replace(start=reached), rest))
             await self._finish_writing()
             self._writing = asyncio.create_task(self._write(batch))
             await asyncio.sleep(0)

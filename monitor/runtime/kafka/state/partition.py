@@ -23,12 +23,14 @@ from monitor.engine.fleet import Fleet
 from monitor.engine.partition import AssessmentTable, PartitionState
 from monitor.engine.relatives import new_archive
 from monitor.engine.watermark import split_by_effect
+from monitor.events.columns import Columns
 from monitor.ledger.ledger import Ledger
 from monitor.ledger.serialization import piece_key, unwrap, wrap
 from monitor.runtime.kafka.client.topic_metadata import PartitionId
 from monitor.runtime.kafka.journal import messages
 from monitor.runtime.kafka.layout import Layout, check_partitions
 from monitor.runtime.kafka.state.baselines import Baselines
+from monitor.runtime.kafka.state.initial_backlog import InitialBacklog
 from monitor.runtime.kafka.state.late_exposure import LateExposure
 from monitor.runtime.kafka.state.late_failures import LateFailures
 from monitor.runtime.kafka.state.progress import Progress
@@ -85,6 +87,7 @@ class JournalPartition:
         self._baselines = Baselines(self._state)
         self._late_exposure = LateExposure(self._baselines)
         self._late_failures = LateFailures(self._baselines)
+        self._backlog = InitialBacklog(number, self.watermark, math.inf)
 
     def _set_own_aside(self, pieces: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
         for name, piece in pieces:
@@ -111,6 +114,7 @@ class JournalPartition:
     def install(self, now: float) -> None:
         """Have the fleet serve this partition, as incomplete until the watermark has passed `now`."""
         self.adopted_at = now
+        self._backlog = InitialBacklog(self.number, self.watermark, now)
         self._doubt_until(now)
         self._fleet.install(self._state, self._entries)
         self._entries = []
@@ -189,7 +193,10 @@ class JournalPartition:
             self._fleet.fold(self.number, urgent, message.arrived)
             if self._late_failures.flatter_a_canary(urgent, since, self._late_before):
                 self._doubt_until(since)
-        if easing:
+        if easing and isinstance(easing, Columns) and self._backlog.holds(self.cursor, message.spans):
+            self._doubt_until(self._backlog.settles_at(now + _GRACE))
+            self._fleet.fold(self.number, easing, message.arrived)
+        elif easing:
             self._wait(Waiting(since, self.cursor, easing, message.arrived))
 
     @property
@@ -205,6 +212,7 @@ class JournalPartition:
     def observe(self, ends: EndOffsets) -> None:
         """The brokers have said where the topics end."""
         self.watermark.observe(ends)
+        self._backlog.observe(ends)
         self._baselines.expire(ends.at)
         self._advance()
 
