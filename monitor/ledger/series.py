@@ -117,7 +117,7 @@ class Series:
             self._settle()
 
     def add_all(self, reports: Reports) -> None:
-        """As `add` for each report. If all have a start they are put by, to go into their buckets together."""
+        """As `add` for each report. If all have a start they are put by, to be bucketed together."""
         starts, times, amounts = reports
         if None in starts:
             for start, time, amount in zip(starts, times, amounts, strict=True):

@@ -199,12 +199,15 @@ def test_an_early_verdict_is_unknown_while_the_input_is_incomplete():
     assert live.fleet.early_overview(entry)["verdict"] == "unknown"
 
 
-def test_in_a_flood_first_verdicts_take_turns_too():
-    live = busy([]).send(YOUNG)
+def test_in_a_flood_first_verdicts_take_turns_too_until_it_pauses(monkeypatch):
+    monkeypatch.setattr(backlog, "_FLOOD_BURST", 0)
+    live = Live([]).send(YOUNG)
     (entry,) = live.fleet.find()
     assert not live.fleet.backlog.can_wait(entry)
     live.fleet.backlog.note_fold(entry.state, 20_000, [], [])
     assert live.fleet.backlog.can_wait(entry)
+    live.now += 0.1
+    assert not live.fleet.backlog.can_wait(entry)
 
 
 def test_a_bulk_load_lets_the_releases_in_use_go_first(monkeypatch):
