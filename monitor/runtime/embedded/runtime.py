@@ -104,7 +104,7 @@ class EmbeddedRuntime:
         return "shutting down" if self._closing else None
 
     async def _keep_writing(self) -> None:
-        timer, history = CheckpointTimer(_CHECKPOINT_EVERY), self._fleet.history(PARTITION)
+        timer = CheckpointTimer(self._fleet, _CHECKPOINT_EVERY)
         while not self._closing or self._waiting:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._wake.wait(), _TICK)
@@ -113,8 +113,7 @@ class EmbeddedRuntime:
             if requests or self._refusing:
                 await self._write(requests)
             self._alive_at = time.monotonic()
-            is_early = history.unstored and not self._fleet.backlog.is_behind_a_flood
-            if timer.is_due(is_early) or self._since_checkpoint > _CHECKPOINT_EVENTS:
+            if timer.is_due() or self._since_checkpoint > _CHECKPOINT_EVENTS:
                 timer.begin()
                 await self._checkpoint()
                 timer.end()

@@ -89,11 +89,10 @@ class Session:
                 await self._manager.publish(everything=True)
 
     async def _keep_storing(self) -> None:
-        fleet, timer = self._context.fleet, CheckpointTimer(self._context.settings.checkpoint_every)
+        timer = CheckpointTimer(self._context.fleet, self._context.settings.checkpoint_every)
         while True:
             await asyncio.sleep(0.1)
-            history_changed = any(fleet.history(number).unstored for number in fleet.partitions)
-            if self._view.in_touch and timer.is_due(history_changed and not fleet.backlog.is_behind_a_flood):
+            if self._view.in_touch and timer.is_due():
                 timer.begin()
                 self._storing = asyncio.create_task(self._manager.store())
                 await asyncio.shield(self._storing)

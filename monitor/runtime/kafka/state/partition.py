@@ -3,6 +3,7 @@
 Input partitions are read at their own pace, so exposure can be read ahead of the failures that belong with
 it. Events that count against a release are therefore folded at once. The rest wait for the watermark to pass
 the time at which they were read. If any are folded sooner, the input counts as incomplete until then.
+Exposure in the `initial_backlog` is one such case.
 
 A baseline's events work on its canary the other way round: `late_exposure` and `late_failures` see to that.
 """
