@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import os
 import threading
 from collections.abc import Callable, Mapping
@@ -17,6 +18,7 @@ from faust.types.auth import CredentialsT
 
 from monitor.runtime.kafka.assessments.table import AssessmentsTable
 from monitor.runtime.kafka.client.cluster import describe
+from monitor.runtime.kafka.client.retry import steady
 from monitor.runtime.kafka.client.settings import PREFIX, Settings, SetupError
 from monitor.runtime.kafka.context import Context
 from monitor.runtime.kafka.layout import ASSESSMENTS, CHECKPOINTS, Layout
@@ -29,6 +31,11 @@ _STOP_WITHIN = 20.0
 
 class _App(faust.App):
     logger = logging.getLogger("faust")
+    rebalance_began_at = math.inf
+
+    def on_rebalance_start(self) -> None:
+        self.rebalance_began_at = steady()
+        super().on_rebalance_start()
 
     async def on_first_start(self) -> None:
         """Faust would make folders here, and nothing is kept on disk."""
@@ -75,6 +82,19 @@ class GroupMember:
     @property
     def settled(self) -> bool:
         return bool(self._app.rebalancing_count) and not self._app.rebalancing
+
+    @property
+    def recovered_at(self) -> float:
+        """When Faust's recovery last gave a table some records."""
+        return max(table.recovered_at for table in (self.checkpoints, self.assessments) if table is not None)
+
+    def is_stuck(self, in_touch_since: float) -> bool:
+        """Whether a rebalance has stood still for longer than any of Faust's requests may take.
+
+        If a broker fails at the wrong moment, Faust's recovery can wait for ever, and raises nothing.
+        """
+        moved_at = max(self._app.rebalance_began_at, self.recovered_at, in_touch_since)
+        return not self.settled and steady() - moved_at > self._app.conf.broker_request_timeout
 
     def partitions(self) -> set[int]:
         """Those that the latest rebalance gave to this worker."""

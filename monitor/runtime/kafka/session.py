@@ -61,6 +61,7 @@ class Session:
             manager.keep_publishing(),
             self._keep_storing(),
             self._keep_track(),
+            self._watch_rebalances(),
         )
         working = [asyncio.create_task(job) for job in jobs]
         try:
@@ -111,6 +112,15 @@ class Session:
                     logged = sorted(manager.partitions)
                     log.info("holding %d of %d partitions: %s", len(logged), self._layout.partitions, logged)
             await asyncio.sleep(0.05)
+
+    async def _watch_rebalances(self) -> None:
+        """Raise ConnectionError if one is stuck while the brokers answer, so that the worker joins anew."""
+        in_touch_since = steady()
+        while not self._manager.member.is_stuck(in_touch_since):
+            await asyncio.sleep(0.5)
+            if not self._view.in_touch:
+                in_touch_since = steady()
+        raise ConnectionError("a rebalance of the workers stood still")
 
     def _has_had_its_time(self, partition: JournalPartition) -> bool:
         """A long backlog must not keep a worker out of service: it answers `unknown` meanwhile."""
@@ -168,7 +178,7 @@ class Session:
         return url
 
     def unhealthy(self) -> str | None:
-        moved_at = max(self._whole_at, self._manager.member.checkpoints.recovered_at)
+        moved_at = max(self._whole_at, self._manager.member.recovered_at)
         if steady() - moved_at > self._context.settings.stuck_after:
             return "a rebalance of the workers does not end; check the brokers, and restart this worker"
         return None

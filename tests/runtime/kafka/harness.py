@@ -190,8 +190,9 @@ class Harness:
             assert worker.process.poll() is None, f"a worker exited:\n{worker.log[-3000:]}"
         if (f"canary-{self.traffic.traps // 2 - 1}", "sound") not in self.outcome.shipped:
             return False
-        if any(worker.get("/readyz").status != 200 for worker in self.live):
-            return False
+        for worker in self.live:
+            if (reply := worker.get("/readyz")).status != 200:
+                raise ConnectionError(f"{worker.folder.name}: {reply.text}")
         self.live[0].releases(release="none")
         exporters = Counter(key for worker in self.live for key in exported(worker))
         return set(exporters.values()) == {1} and all((product, "1.0") in exporters for product in PRODUCTS)

@@ -2,10 +2,17 @@ import re
 
 from tests.runtime.kafka.workers import PARTITIONS, comes_to, release
 from tests.support.events import failure, steady
-from tests.support.monitor import eventually
+from tests.support.monitor import ROOT, eventually
 from tests.support.prometheus import scrape
 
 NEVER = {"RELMON_KAFKA_CHECKPOINT_EVERY": "1h"}
+# Loaded into a worker: Faust's first recovery waits for records that never come.
+ENDLESS_RECOVERY = """
+from faust.tables.recovery import Recovery
+
+seen, need_recovery = [], Recovery.need_recovery
+Recovery.need_recovery = lambda self: seen.append(self) or self is seen[0] or need_recovery(self)
+"""
 
 
 def trim_journal(group):
@@ -39,6 +46,14 @@ def test_a_restart_needs_the_checkpoint_alone_and_keeps_its_fits(group):
     comes_to(worker.start(), events)
     assert worker.releases()[0]["models"] == before["models"] != {}
     assert scrape(worker).value("relmon_fit_seconds_count") == 0
+
+
+def test_a_worker_whose_rebalance_stands_still_joins_anew(group, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(ENDLESS_RECOVERY)
+    group.produce(events := [*steady(10, 100), failure(1)])
+    worker = group.worker({"PYTHONPATH": f"{ROOT}:{tmp_path}", "RELMON_KAFKA_REQUEST_TIMEOUT": "9"})
+    comes_to(worker.start(), events)
+    assert "a rebalance of the workers stood still" in worker.log
 
 
 def test_input_that_retention_took_unread_is_a_lasting_error_until_it_is_accepted(group):

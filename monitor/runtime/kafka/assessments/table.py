@@ -14,6 +14,7 @@ from faust.types import EventT, FutureMessage
 
 from monitor.events.release_key import ReleaseKey
 from monitor.runtime.kafka.assessments.records import decode_key, encode_key
+from monitor.runtime.kafka.client.retry import steady
 from monitor.runtime.kafka.layout import partition_of
 
 
@@ -28,6 +29,7 @@ class AssessmentsTable(faust.Table[ReleaseKey, bytes]):
     def __init__(self, *arguments: Any, journal_partitions: int, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.ends: dict[int, int] = defaultdict(int)
+        self.recovered_at = steady()
         self._journal_partitions = journal_partitions
         self._sent: list[FutureMessage] = []
 
@@ -69,6 +71,7 @@ class AssessmentsTable(faust.Table[ReleaseKey, bytes]):
         return {write.result().offset for write in done}
 
     def apply_changelog_batch(self, batch: Iterable[EventT[bytes]]) -> None:
+        self.recovered_at = steady()
         for event in batch:
             self.recover(
                 event.message.partition, event.message.offset, event.message.key, event.message.value
