@@ -47,6 +47,7 @@ def main() -> int:
         f"{len(outcome.false_ships)} shipped {sorted(outcome.false_ships) or ''}"
     )
     print(f"{outcome.sound_canaries_shipped} of the {outcome.traps // 2} sound canaries were shipped")
+    print(f"{outcome.exits} times a worker exited, since Faust would not stop, and was started again")
     return 1 if outcome.false_ships else 0
 
 

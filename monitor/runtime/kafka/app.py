@@ -122,7 +122,7 @@ class GroupMember:
         }
 
     async def run(self) -> None:
-        """Raises ConnectionError if Faust gives up."""
+        """Raises ConnectionError as soon as Faust gives up. However it ends, `stop` must follow."""
         app = self._app
         starting = asyncio.create_task(app.start())
         try:
@@ -136,11 +136,11 @@ class GroupMember:
             raise ConnectionError(f"Faust stopped ({describe(cause) if cause else 'with no reason'})")
         finally:
             starting.cancel()
-            await self._stop()
 
-    async def _stop(self) -> None:
+    async def stop(self) -> None:
+        """It can take long, and other workers get the partitions meanwhile, so drop those first."""
         # Faust waits for its consumer thread with the event loop blocked, so only a thread can bound that.
-        watchdog = threading.Timer(_STOP_WITHIN, _abort)
+        watchdog = threading.Timer(_STOP_WITHIN, _abort, [self._app.crash_reason])
         watchdog.daemon = True
         watchdog.start()
         with suppress(Exception):
@@ -148,8 +148,10 @@ class GroupMember:
         watchdog.cancel()
 
 
-def _abort() -> None:
-    log.error("Faust did not stop in %d s, so the worker exits; nothing is lost", _STOP_WITHIN)
+def _abort(crash: BaseException | None) -> None:
+    log.error(
+        "Faust did not stop in %d s, so the worker exits; nothing is lost", _STOP_WITHIN, exc_info=crash
+    )
     os._exit(1)
 
 

@@ -73,9 +73,10 @@ class Session:
             raise
         finally:
             self._started = False
-            await _cancel([*working, *filter(None, [self._storing])])
+            await _cancel([*working, *filter(None, [self._storing]), *lasting])
             manager.drop_all()
-            await _cancel(lasting)
+            # In a task, since Faust can raise the cancellation of its own tasks.
+            await asyncio.wait([asyncio.create_task(manager.member.stop())])
             await self._writer.close()
 
     async def _store_last(self) -> None:

@@ -13,6 +13,7 @@ import time
 from collections import Counter
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 
 from aiokafka.errors import KafkaError
@@ -27,6 +28,7 @@ _SESSION = 2.0
 _SHIP = re.compile(r'^relmon_release_(?:ready\{|advice\{(?=[^\n]*advice="ship"))(.*)\} (\S+)$', re.MULTILINE)
 # The log of verdicts has those that stood too briefly for a scrape.
 _LOGGED_READY = re.compile(r"\('([^']*)', '([^']*)', 'default'\) is ready")
+_GAVE_UP = "Faust did not stop in"
 _NAMES = re.compile(r'product="(.*?)".*?release="(.*?)"')
 # The changelog is compacted every few seconds, all through the run.
 _COMPACTED = {
@@ -56,6 +58,7 @@ class Outcome:
     """`shipped` has every release that was ever shown ready or advised to ship.
 
     `faults` counts each kind, and `seconds` is what it took in all, until the workers had settled.
+    `exits` counts the workers that ended themselves, since Faust would not stop.
     """
 
     faults: Counter = field(default_factory=Counter)
@@ -63,6 +66,7 @@ class Outcome:
     events: int = 0
     traps: int = 0
     looks: int = 0
+    exits: int = 0
     shipped: set = field(default_factory=set)
 
     @property
@@ -170,6 +174,7 @@ class Harness:
         found = {}
 
         def agrees():
+            self._supervise()
             answered = decided(self.live[0].releases(**query))
             found.clear()
             found.update(answered)
@@ -186,8 +191,7 @@ class Harness:
 
     def _is_settled(self):
         """The latest sound canary is shipped, so the trap that came with it has been judged in earnest."""
-        for worker in self.live:
-            assert worker.process.poll() is None, f"a worker exited:\n{worker.log[-3000:]}"
+        self._supervise()
         if (f"canary-{self.traffic.traps // 2 - 1}", "sound") not in self.outcome.shipped:
             return False
         for worker in self.live:
@@ -196,6 +200,23 @@ class Harness:
         self.live[0].releases(release="none")
         exporters = Counter(key for worker in self.live for key in exported(worker))
         return set(exporters.values()) == {1} and all((product, "1.0") in exporters for product in PRODUCTS)
+
+    def _supervise(self):
+        """Start a worker again that has ended itself, as Kubernetes or systemd would."""
+        for worker in self.live:
+            if worker.process.poll() is not None:
+                self._note_exit(worker)
+                worker.start(wait=False)
+
+    def _stop(self, worker):
+        if worker.stop() != 0:
+            self._note_exit(worker)
+
+    def _note_exit(self, worker):
+        last_run = worker.log.rpartition("listening on")[2]
+        assert _GAVE_UP in last_run, f"a worker exited:\n{last_run[-3000:]}"
+        self.outcome.exits += 1
+        self.say(f"{worker.folder.name} exited at {time.strftime('%X')}, since Faust would not stop")
 
     @contextmanager
     def _watching(self):
@@ -227,7 +248,11 @@ class Harness:
         for worker in workers:
             worker.start(wait=False)
         for worker in workers:
-            eventually(lambda worker=worker: worker.get("/readyz").status == 200, 180, "a worker's start")
+            eventually(partial(self._is_up, worker), 180, "a worker's start")
+
+    def _is_up(self, worker):
+        self._supervise()
+        return worker.get("/readyz").status == 200
 
     def _down(self, workers, meanwhile=lambda: None):
         for worker in workers:
@@ -248,7 +273,7 @@ class Harness:
 
     def stop(self):
         worker = self.random.choice(self.live)
-        assert worker.stop() == 0, worker.log
+        self._stop(worker)
         self._down([worker])
 
     def freeze(self):
@@ -262,7 +287,7 @@ class Harness:
             self.live += spare
             self._start(spare)
         else:
-            assert self.live.pop(self.random.randrange(3)).stop() == 0
+            self._stop(self.live.pop(self.random.randrange(3)))
 
     def _leader_of(self, topic):
         """Of one of its partitions. One broker fails at a time, which is what three replicas can bear."""

@@ -39,6 +39,7 @@ def test_nothing_is_lost_doubled_or_falsely_shipped_through_faults_of_workers_an
     assert outcome.looks > outcome.traps > 0
     assert outcome.sound_canaries_shipped >= len(FAULTS)
     assert outcome.false_ships == set()
+    assert outcome.exits == 0
     neighbours = [(one, after) for one, after in pairwise(kept) if one.partition == after.partition]
     assert any(after.offset > one.offset + 1 for one, after in neighbours), (
         "the changelog was never compacted"

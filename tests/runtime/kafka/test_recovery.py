@@ -13,6 +13,27 @@ from faust.tables.recovery import Recovery
 seen, need_recovery = [], Recovery.need_recovery
 Recovery.need_recovery = lambda self: seen.append(self) or self is seen[0] or need_recovery(self)
 """
+# Faust crashes once, as its second rebalance begins, and then stops only when the file `go` is there.
+CRASH_IN_REBALANCE = """
+import asyncio, pathlib
+from faust import App
+
+crashed, revoked, stop = [], App._on_partitions_revoked, App.stop
+
+async def crash_once(self, partitions):
+    if partitions and not crashed:
+        crashed.append(self)
+        await self.crash(AssertionError("made up"))
+    await revoked(self, partitions)
+
+async def stop_slowly(self):
+    print("Faust is stopping", flush=True)
+    while not pathlib.Path(__file__).with_name("go").exists():
+        await asyncio.sleep(0.05)
+    await stop(self)
+
+App._on_partitions_revoked, App.stop = crash_once, stop_slowly
+"""
 
 
 def trim_journal(group):
@@ -54,6 +75,20 @@ def test_a_worker_whose_rebalance_stands_still_joins_anew(group, tmp_path):
     worker = group.worker({"PYTHONPATH": f"{ROOT}:{tmp_path}", "RELMON_KAFKA_REQUEST_TIMEOUT": "9"})
     comes_to(worker.start(), events)
     assert "a rebalance of the workers stood still" in worker.log
+
+
+def test_a_worker_whose_faust_crashes_drops_its_partitions_at_once_and_joins_anew(group, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(CRASH_IN_REBALANCE)
+    group.produce(events := [*steady(10, 100), failure(1)])
+    worker = group.worker({"PYTHONPATH": f"{ROOT}:{tmp_path}"})
+    comes_to(worker.start(), events)
+    group.worker().start(wait=False)
+    eventually(lambda: "Faust is stopping" in worker.log)
+    assert scrape(worker).value("relmon_releases_held") == 0
+    (tmp_path / "go").touch()
+    eventually(lambda: "can join the group again" in worker.log)
+    assert "Faust stopped (AssertionError: made up)" in worker.log
+    comes_to(worker, events)
 
 
 def test_input_that_retention_took_unread_is_a_lasting_error_until_it_is_accepted(group):
