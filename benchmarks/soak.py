@@ -48,7 +48,7 @@ def main() -> int:
     )
     print(f"{outcome.sound_canaries_shipped} of the {outcome.traps // 2} sound canaries were shipped")
     print(f"{outcome.exits} times a worker exited, since Faust would not stop, and was started again")
-    return 1 if outcome.false_ships else 0
+    return 1 if outcome.false_ships or outcome.exits else 0
 
 
 if __name__ == "__main__":
