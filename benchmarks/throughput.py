@@ -33,6 +33,9 @@ from tests.support.monitor import ROOT, Monitor, eventually
 
 QUIX = "quixstreams==3.28.1"
 PRODUCTS, RELEASES, FAULTS, PARTITIONS, BATCH, SENDERS = 20, 5, 30, 4, 500, 8
+# No release has shipped, so only `require` gives them baselines: all but the oldest of each product.
+POLICY = 'mtbf = 100\ncompare = "require"'
+COMPARED = PRODUCTS * (RELEASES - 1)
 _FOLDED = re.compile(r"^relmon_events_folded_total (\S+)$", re.MULTILINE)
 _TOTALS = re.compile(r"^relmon_release_(failures|exposure)\{.*\} (\S+)$", re.MULTILINE)
 
@@ -99,16 +102,19 @@ def wait_for_totals(workers: list[Monitor], count: int) -> None:
         time.sleep(min(1.0, 0.05 + 0.6 * (elapsed + 0.1) * max(1 - done, 0) / max(done, 0.01)))
     assert totals.total() < count + 0.5, f"{totals} were counted, of {count} events"
     # A scrape may show totals ahead of their verdicts. This answer waits for every one.
-    eventually(lambda: workers[0].releases(view="summary"))
+    releases = eventually(lambda: workers[0].releases(view="summary"))
+    compared = sum(one["baseline_release"] is not None for one in releases)
+    assert compared == COMPARED, f"{compared} releases were compared, not {COMPARED}"
 
 
 def on_kafka(broker: Broker, topic: str, count: int, folder: Path, workers: int = 1) -> float:
     """The clock starts when a worker logs that intake has its share, which is before it has connected."""
     group = unique("group")
-    flags = ["--kafka", broker.address, "--topic", topic, "--group", group, "--mtbf", 100]
+    flags = ["--kafka", broker.address, "--topic", topic, "--group", group]
     with ExitStack() as stack:
         started = [
-            Monitor(folder / unique("worker"), *flags, env=COMPILED).start(wait=False) for _ in range(workers)
+            Monitor(folder / unique("worker"), *flags, policy=POLICY, env=COMPILED).start(wait=False)
+            for _ in range(workers)
         ]
         for worker in started:
             stack.callback(worker.kill)
@@ -124,7 +130,7 @@ def on_kafka(broker: Broker, topic: str, count: int, folder: Path, workers: int 
 
 def embedded(events: list[dict], folder: Path) -> float:
     bodies = [orjson.dumps(events[first : first + BATCH]) for first in range(0, len(events), BATCH)]
-    with Monitor(folder / unique("embedded"), "--mtbf", 100, env=COMPILED) as monitor:
+    with Monitor(folder / unique("embedded"), policy=POLICY, env=COMPILED) as monitor:
         began = time.monotonic()
         with ThreadPoolExecutor(SENDERS) as senders:
             list(senders.map(monitor.send, bodies))
